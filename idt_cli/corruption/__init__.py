@@ -1,0 +1,1 @@
+"""Reproducible damage, for `idt corrupt`, the tests and the benchmarks."""

@@ -1,0 +1,1 @@
+"""Records of what was done, and the ways to show them."""

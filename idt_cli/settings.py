@@ -1,0 +1,66 @@
+"""Choices shared by the command line and the Python API. Imports no numpy."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from idt_cli.errors import SettingError
+
+Method = Literal["adaptive", "alg1", "alg2"]
+ImageMethod = Literal["adaptive", "alg1", "alg2", "amf", "acwmf"]
+ImageNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "specks"]
+Polarity = Literal["both", "bright", "dark"]
+Quality = Literal["fast", "normal", "best"]
+Transform = Literal["dct", "wavelet"]
+ThresholdRule = Literal["hard", "soft"]
+
+
+def check_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise SettingError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
+
+
+def check_sensitivity(sensitivity: float) -> None:
+    if not (math.isfinite(sensitivity) and sensitivity >= 0):
+        raise SettingError(f"sensitivity must be 0 or more, got {sensitivity}; 1 is the default")
+
+
+@dataclass(frozen=True)
+class PaperSettings:
+    """Parameters of Algorithms 1 and 2. `None` asks for a value found from the input.
+
+    At iteration k the signal threshold is beta1·exp(−alpha1·k) and the noise threshold is
+    beta2·exp(−alpha2·k), in the units of the samples. `sigma` is the blur of a picture's estimate
+    in pixels, and `clip` keeps that estimate within the valid range.
+    """
+
+    alpha1: float | None = None
+    beta1: float | None = None
+    alpha2: float | None = None
+    beta2: float | None = None
+    sigma: float | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+    transform: Transform = "dct"
+    threshold: ThresholdRule = "hard"
+    clip: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("alpha1", "beta1", "alpha2", "beta2", "sigma", "tolerance"):
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and value >= 0):
+                raise SettingError(f"{name} must be 0 or more, got {value}")
+        if self.iterations is not None and self.iterations < 1:
+            raise SettingError(f"iterations must be 1 or more, got {self.iterations}")
+        check_choice("transform", self.transform, get_args(Transform))
+        check_choice("threshold", self.threshold, get_args(ThresholdRule))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most that a header may claim before its file is refused unread."""
+
+    pixels: int = 500_000_000
+    frames: int = 1_000_000
+    channels: int = 64
