@@ -64,3 +64,24 @@ class Limits:
     pixels: int = 500_000_000
     frames: int = 1_000_000
     channels: int = 64
+
+
+@dataclass(frozen=True)
+class ImageOptions:
+    """How to restore a picture. `denoise_image` explains each field."""
+
+    method: ImageMethod = "adaptive"
+    noise: ImageNoise = "auto"
+    quality: Quality = "normal"
+    sensitivity: float = 1.0
+    polarity: Polarity = "both"
+    nodata: float | None = None
+    bayer: bool = False
+    paper: PaperSettings = PaperSettings()
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, get_args(ImageMethod))
+        check_choice("noise", self.noise, get_args(ImageNoise))
+        check_choice("quality", self.quality, get_args(Quality))
+        check_choice("polarity", self.polarity, get_args(Polarity))
+        check_sensitivity(self.sensitivity)
