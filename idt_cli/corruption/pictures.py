@@ -11,6 +11,11 @@ KINDS = ("spn", "rvin", "mixed", "missing")
 _RANDOM_SHARE_OF_MIXED = 15 / 40
 
 
+def check_density(density: float) -> None:
+    if not 0 <= density <= 1:
+        raise SettingError(f"density must be between 0 and 1, got {density}; for 30%, use 0.3")
+
+
 def full_span(samples: np.ndarray) -> tuple[float, float]:
     """The values of pepper and salt: the type's range, or 0 to 1 for floats that lie within it."""
     if samples.dtype == bool:
@@ -32,8 +37,7 @@ def add_impulses(
 ) -> np.ndarray:
     """A damaged copy. With `whole_pixels`, all entries along the last axis are hit together."""
     check_choice("noise", kind, KINDS)
-    if not 0 <= density <= 1:
-        raise SettingError(f"density must be between 0 and 1, got {density}; for 30%, use 0.3")
+    check_density(density)
     low, high = span = span or full_span(samples)
     if kind == "mixed":
         share = _RANDOM_SHARE_OF_MIXED
