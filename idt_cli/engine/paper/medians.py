@@ -1,0 +1,68 @@
+"""The two median filters of the paper, for arrays of any dimension. Borders are mirrored."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_WIDEST_WINDOW = 19
+_VALUES_AT_ONCE = 1 << 20
+
+# Chen and Wu's margins for centre weights 1, 3, 5 and 7, as shares of the range of the samples,
+# and their weight of the local spread.
+_MARGINS = np.array([40, 25, 10, 5]) / 255
+_SPREAD_WEIGHT = 0.3
+
+
+def _sorted_windows(
+    samples: np.ndarray, width: int, places: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A few of the flat indices `places` at a time, with the sorted window of each as a row."""
+    padded = np.pad(samples, width // 2, mode="symmetric")
+    windows = sliding_window_view(padded, (width,) * samples.ndim)
+    count = max(_VALUES_AT_ONCE // width**samples.ndim, 1)
+    for start in range(0, places.size, count):
+        some = places[start : start + count]
+        rows = windows[np.unravel_index(some, samples.shape)].reshape(some.size, -1)
+        yield some, np.sort(rows)
+
+
+def amf(samples: np.ndarray, widest: int = _WIDEST_WINDOW) -> np.ndarray:
+    """The adaptive median filter of Hwang and Haddad, for salt and pepper.
+
+    A window grows until its median is neither its least nor its greatest value. The centre is
+    replaced by that median if it is itself one of those two.
+    """
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    # A sample between two neighbours is no extreme of any window, and one on a plateau is its median.
+    extreme = (samples == minimum_filter(samples, 3)) | (samples == maximum_filter(samples, 3))
+    pending = extreme & (minimum_filter(samples, widest) < maximum_filter(samples, widest))
+    filtered = samples.copy()
+    for width in range(3, widest + 1, 2):
+        for places, rows in _sorted_windows(samples, width, np.flatnonzero(pending)):
+            least, median, greatest = rows[:, 0], rows[:, rows.shape[1] // 2], rows[:, -1]
+            centre = samples.flat[places]
+            filtered.flat[places] = np.where((least < centre) & (centre < greatest), centre, median)
+            pending.flat[places] = (median == least) | (median == greatest)
+    return filtered
+
+
+def acwmf(samples: np.ndarray, extent: float) -> np.ndarray:
+    """The adaptive centre-weighted median filter of Chen and Wu, for random values.
+
+    The centre is replaced by the median if it is too far from any of four medians that give it more
+    and more weight. `samples` are floats, and `extent` is the width of their valid range.
+    """
+    width = 9 if samples.ndim == 1 else 3  # Four weights need a window of nine samples.
+    filtered = samples.copy()
+    for places, rows in _sorted_windows(samples, width, np.arange(samples.size)):
+        middle = rows.shape[1] // 2
+        centre, median = samples.flat[places], rows[:, middle]
+        spread = np.sort(np.abs(rows - median[:, None]))[:, middle]
+        impulse = np.zeros(places.size, bool)
+        for k, margin in enumerate(_MARGINS * extent):
+            weighted_median = np.clip(centre, rows[:, middle - k], rows[:, middle + k])
+            impulse |= np.abs(weighted_median - centre) > _SPREAD_WEIGHT * spread + margin
+        filtered.flat[places] = np.where(impulse, median, centre)
+    return filtered

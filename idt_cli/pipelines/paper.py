@@ -1,0 +1,120 @@
+"""The paper's methods for pictures and for one-dimensional signals, and a trace of any method."""
+
+import math
+
+import numpy as np
+
+from idt_cli.engine.loop import Separation, Step, StepCallback
+from idt_cli.pipelines.job import TraceRow
+from idt_cli.settings import PaperSettings, check_choice
+
+ALGORITHMS = ("alg1", "alg2")
+MEDIAN_FILTERS = ("amf", "acwmf")
+NOISE_KINDS = ("spn", "rvin", "mixed", "missing")
+
+
+class Tracer:
+    """A step callback that collects one row an iteration in `rows`.
+
+    `start` is the input, from which the first change is measured. PSNR needs the clean `reference`,
+    shaped like it, and the `peak` value of the samples.
+    """
+
+    def __init__(
+        self, start: np.ndarray, reference: np.ndarray | None = None, peak: float = 1.0
+    ) -> None:
+        self.rows: list[TraceRow] = []
+        self._previous = start.astype(float)
+        self._reference = reference
+        self._peak = peak
+
+    def __call__(self, step: Step, estimate: np.ndarray) -> None:
+        estimate = estimate.astype(float).reshape(self._previous.shape)
+        psnr = None
+        if self._reference is not None:
+            error = _distance(estimate, self._reference)
+            psnr = 20 * math.log10(self._peak / error) if error else math.inf
+        change = _distance(estimate, self._previous)
+        thresholds = float(step.signal_threshold), float(step.noise_threshold)
+        self.rows.append(TraceRow(len(self.rows) + 1, *thresholds, change, psnr))
+        self._previous = estimate
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> float:
+    """The RMS difference over the samples that are finite in both."""
+    finite = np.isfinite(first) & np.isfinite(second)
+    return math.sqrt(np.mean(np.square(first[finite] - second[finite]))) if finite.any() else 0.0
+
+
+def restore_picture(
+    image: np.ndarray,
+    *,
+    method: str,
+    noise: str,
+    span: tuple[float, float],
+    settings: PaperSettings,
+    on_step: StepCallback | None = None,
+) -> Separation:
+    """Split a (rows, columns, channels) picture whose valid values are `span`.
+
+    The parts are floats in the picture's own units, not rounded. Wherever the noise is zero, which
+    includes NaN and Inf, the signal equals the picture exactly.
+    """
+    from idt_cli.engine.paper import algorithms, automatic
+
+    check_choice("method", method, ALGORITHMS + MEDIAN_FILTERS)
+    check_choice("noise", noise, NOISE_KINDS)
+    span = float(span[0]), float(span[1])
+    observed = _without_gaps(image)
+    if method in MEDIAN_FILTERS:
+        signal = automatic.median_filtered(observed, method, span)
+        return _with_gaps(Separation(signal, observed - signal, 1, True), image)
+    plan = automatic.plan_picture(observed, method, noise, span, settings)
+    run = algorithms.ALGORITHMS[method]
+    parts = run(observed, plan.prior, plan.noise, plan.steps, settings.tolerance, on_step)
+    return _with_gaps(parts, image)
+
+
+def restore_samples(
+    samples: np.ndarray,
+    *,
+    method: str,
+    frame_length: int,
+    settings: PaperSettings,
+    on_step: StepCallback | None = None,
+) -> Separation:
+    """Split a one-dimensional signal, which is taken to be sparse within `frame_length` samples.
+
+    Wherever the noise is zero, which includes NaN and Inf, the signal equals the input exactly.
+    """
+    from idt_cli.engine.paper import algorithms, automatic
+
+    check_choice("method", method, ALGORITHMS)
+    observed = _without_gaps(samples)
+    if not observed.size:
+        return Separation(observed, np.zeros_like(observed), 0, True)
+    plan = automatic.plan_samples(observed, method, frame_length, settings)
+    run = algorithms.ALGORITHMS[method]
+    parts = run(observed, plan.prior, plan.noise, plan.steps, settings.tolerance, on_step)
+    return _with_gaps(parts, samples)
+
+
+def _without_gaps(samples: np.ndarray) -> np.ndarray:
+    """Floats that hold the samples exactly, with NaN and Inf bridged so that they cannot spread."""
+    if samples.dtype.kind != "f":
+        return samples.astype(np.result_type(samples.dtype, np.float32))
+    gaps = ~np.isfinite(samples)
+    if gaps.all():
+        return np.zeros(samples.shape)
+    if gaps.any():
+        from scipy.ndimage import distance_transform_edt
+
+        nearest = distance_transform_edt(gaps, return_distances=False, return_indices=True)
+        samples = samples[tuple(nearest)]
+    return samples.astype(float, copy=False)
+
+
+def _with_gaps(parts: Separation, samples: np.ndarray) -> Separation:
+    finite = np.isfinite(samples)
+    signal, noise = np.where(finite, parts.signal, samples), np.where(finite, parts.noise, 0)
+    return Separation(signal, noise, parts.iterations, parts.converged)
