@@ -1,0 +1,109 @@
+"""Open and write picture files. Each format's module is imported only when it is needed."""
+
+import dataclasses
+import importlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from idt_cli.errors import DataError, FileError
+from idt_cli.formats.checks import check_limits, copy_bytes, writing
+from idt_cli.formats.picture import PictureFile
+from idt_cli.formats.sniff import canonical, expect
+from idt_cli.settings import Limits
+
+# Each module has `open_file(path, suffix, limits)` and `write(target, rasters, request)`.
+_MODULES = {
+    ".png": "png",
+    ".tif": "tiff",
+    ".jpg": "jpeg",
+    ".bmp": "bmp",
+    ".webp": "webp",
+    ".gif": "gif",
+    ".fits": "fits",
+    ".npy": "npy",
+} | dict.fromkeys((".pbm", ".pgm", ".ppm", ".pnm", ".pam", ".pfm"), "pnm")
+
+
+def open_picture(path: Path, limits: Limits = Limits()) -> PictureFile:
+    """Read the headers of a picture or stack, whatever it is called. Raises `FileError`."""
+    suffix = expect(path, "picture", "array").suffix
+    return _module(suffix).open_file(path, suffix, limits)
+
+
+def read_frames(path: Path, limits: Limits = Limits()) -> np.ndarray:
+    """A whole side file, such as a mask, as (frames, rows, columns, channels)."""
+    with open_picture(path, limits) as picture:
+        first, count = picture.layouts[0], len(picture.layouts)
+        if any(dataclasses.replace(each, span=first.span) != first for each in picture.layouts):
+            raise FileError(path, "its pages differ in size or type")
+        check_limits(path, limits, pixels=count * first.rows * first.columns)
+        frames = np.empty((count, first.rows, first.columns, first.channels), first.dtype)
+        for index in range(count):
+            frames[index] = picture.read(index)
+        return frames
+
+
+def write_picture(
+    path: Path,
+    suffix: str,
+    frames: Iterable[np.ndarray],
+    *,
+    like: PictureFile | None = None,
+    workers: int = 1,
+) -> list[str]:
+    """Write (rows, columns, channels) frames as they come, and return warnings of what was lost.
+
+    With `like`, which must still be open, the frames take the place of its own and the rest of it
+    is carried over. The bytes do not depend on `workers`.
+    """
+    suffix = canonical(suffix)
+    if suffix not in _MODULES:
+        known = ", ".join(sorted(_MODULES))
+        raise FileError(path, f"cannot write a picture as {suffix or 'that'}; use one of {known}")
+    module = _module(suffix)
+    remaining = iter(frames) if like is None else _checked(frames, like)
+    with writing(path), path.open("w+b") as target:
+        if like is None or not _is_same_format(suffix, like):
+            from idt_cli.formats.pictures.conversion import convert
+
+            return convert(target, path, suffix, module.write, remaining, like, workers)
+        if len(like.layouts) == 1:
+            (frame,) = remaining
+            if _is_unchanged(frame, like.read(0)):  # quicker, and spares a JPEG a generation
+                with like.path.open("rb") as source:
+                    copy_bytes(source, target)
+                return []
+            remaining = iter([frame])
+        warnings = like.rewrite(target, remaining, workers)
+        next(remaining, None)  # lets a generator run to its end
+        return warnings
+
+
+def _module(suffix: str) -> ModuleType:
+    return importlib.import_module(f"{__name__}.{_MODULES[suffix]}")
+
+
+def _is_same_format(suffix: str, like: PictureFile) -> bool:
+    return suffix == like.suffix or (suffix == ".pnm" and like.suffix in (".pbm", ".pgm", ".ppm"))
+
+
+def _is_unchanged(frame: np.ndarray, original: np.ndarray) -> bool:
+    band = 64  # rows; a repaired frame mostly gives itself away in the first few
+    return all(
+        frame[row : row + band].tobytes() == original[row : row + band].tobytes()
+        for row in range(0, len(frame), band)
+    )
+
+
+def _checked(frames: Iterable[np.ndarray], like: PictureFile) -> Iterator[np.ndarray]:
+    for frame, layout in zip(frames, like.layouts, strict=True):
+        shape = (layout.rows, layout.columns, layout.channels)
+        if frame.shape != shape or frame.dtype != layout.dtype:
+            raise DataError(
+                f"a {frame.dtype} frame of shape {frame.shape} cannot replace "
+                f"a {layout.dtype} frame of shape {shape}"
+            )
+        yield frame

@@ -1,0 +1,167 @@
+"""PNG: libpng decodes the samples, and every other chunk is carried over as it is."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from idt_cli.formats.checks import check_limits, copy_bytes, read_exactly, silence
+from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
+from idt_cli.formats.pictures import png_chunks
+from idt_cli.formats.pictures.palette import Palette
+from idt_cli.formats.pictures.png_chunks import SIGNATURE, extent, pack
+from idt_cli.formats.pictures.png_encoding import encode_rows
+from idt_cli.formats.pictures.request import Request
+from idt_cli.settings import Limits
+
+_HEADER = struct.Struct(">IIBBxxB")
+_GREY, _RGB, _INDEXED, _ALPHA = 0, 2, 3, 4
+_DEPTHS = {
+    _GREY: (1, 2, 4, 8, 16),
+    _RGB: (8, 16),
+    _INDEXED: (1, 2, 4, 8),
+    _GREY | _ALPHA: (8, 16),
+    _RGB | _ALPHA: (8, 16),
+}
+_BEST_DEFLATE_RATIO = 1032
+
+
+def open_file(path: Path, suffix: str, limits: Limits) -> PictureFile:
+    picture = PngFile(path, suffix, limits)
+    if not picture.is_animated:
+        return picture
+    from idt_cli.formats.pictures.apng import ApngFile
+
+    picture.close()
+    return ApngFile(path, suffix, limits)
+
+
+class PngFile(PictureFile):
+    def _parse(self, limits: Limits) -> None:
+        header = png_chunks.read_verified(self._stream, next(png_chunks.walk(self._stream)))
+        columns, rows, self._bits, self._kind, self._interlace = _HEADER.unpack(header)
+        if self._bits not in _DEPTHS.get(self._kind, ()):
+            raise ValueError("no such depth and colour type")
+        channels = 3 if self._kind & _RGB else 1
+        check_limits(self.path, limits, pixels=rows * columns, channels=channels)
+        self._chunks = list(png_chunks.walk(self._stream))
+        self._data = [chunk for chunk in self._chunks if chunk.name == b"IDAT"]
+        most_bytes = sum(chunk.size for chunk in self._data) * _BEST_DEFLATE_RATIO
+        if most_bytes < rows * columns * self._bits / 8:
+            raise EOFError
+        self.is_animated = any(chunk.name == b"acTL" for chunk in self._chunks)
+        transparency = self._body(b"tRNS")
+        self._palette = self._read_palette(transparency) if self._kind == _INDEXED else None
+        self._key = None
+        if self._kind in (_GREY, _RGB) and len(transparency) == 2 * channels:
+            self._key = np.frombuffer(transparency, ">u2") & (2**self._bits - 1)
+        self.has_alpha = bool(self._kind & _ALPHA or transparency)
+        if self._palette:
+            self.layouts = [self._palette.layout(rows, columns)]
+        else:
+            dtype = np.dtype({1: bool, 16: np.uint16}.get(self._bits, np.uint8))
+            span = (0, 2**self._bits - 1) if self._bits in (2, 4) else None
+            self.layouts = [Layout(rows, columns, channels, dtype, span)]
+
+    def _body(self, name: bytes) -> bytes:
+        chunk = next((chunk for chunk in self._chunks if chunk.name == name), None)
+        return png_chunks.read_verified(self._stream, chunk) if chunk else b""
+
+    def _read_palette(self, transparency: bytes) -> Palette:
+        entries = self._body(b"PLTE")
+        if not entries or len(entries) % 3:
+            raise ValueError("the palette is missing or incomplete")
+        colours = np.frombuffer(entries, np.uint8).reshape(-1, 3)[: 2**self._bits]
+        opacity = np.frombuffer(transparency.ljust(len(colours), b"\xff"), np.uint8)
+        return Palette(colours, opacity[: len(colours)] if transparency else None)
+
+    def _header(self, kind: int, interlace: int) -> bytes:
+        layout = self.layouts[0]
+        header = _HEADER.pack(layout.columns, layout.rows, self._bits, kind, interlace)
+        return SIGNATURE + pack(b"IHDR", header)
+
+    def _stored(self) -> np.ndarray:
+        """The samples or indices as stored. Shown no other chunks, libpng converts nothing."""
+        from imagecodecs import png_decode
+
+        silence("imagecodecs")
+        start, stop = extent(self._data[0])[0], extent(self._data[-1])[1]
+        header = self._header(_GREY if self._palette else self._kind, self._interlace)
+        bare = b"".join(
+            (header, read_exactly(self._stream, stop - start, start), pack(b"IEND", b""))
+        )
+        samples = np.atleast_3d(png_decode(bare))
+        if self._bits < 8:
+            samples >>= 8 - self._bits
+        return samples
+
+    def _decode(self, index: int) -> Raster:
+        samples = self._stored()
+        if self._palette:
+            self._indices = samples[..., 0]
+            return self._palette.look_up(self._indices)
+        if self._kind & _ALPHA:
+            return Raster(samples[..., :-1].copy(), samples[..., -1:].copy())
+        samples = samples.astype(self.layouts[0].dtype, copy=False)
+        if self._key is None:
+            return Raster(samples)
+        opaque = (samples != self._key).any(axis=2, keepdims=True)
+        return Raster(samples, opaque * samples.dtype.type(2**self._bits - 1))
+
+    def storable(self, index: int, frame: np.ndarray) -> np.ndarray:
+        original, alpha = self.raster(index)
+        if self._palette:
+            return self._palette.snap(self._indices, frame)
+        if self._bits in (2, 4):
+            frame = np.minimum(frame, 2**self._bits - 1)
+        if self._key is None or alpha is None:
+            return frame
+        # One colour stands for "transparent": no pixel may leave it, and none may land on it.
+        frame = np.where(alpha, frame, original)
+        landed = (frame == self._key).all(axis=2) & (alpha[..., 0] > 0)
+        frame[landed, -1] = self._key[-1] ^ 1
+        return frame
+
+    def metadata(self) -> Metadata:
+        return png_chunks.read_metadata(self._stream, self._chunks)
+
+    def rewrite(self, target: IO[bytes], frames: Iterator[np.ndarray], workers: int) -> list[str]:
+        frame = next(frames)
+        alpha = self.raster(0).alpha
+        if self._palette:
+            raster = Raster(self._palette.match(self._indices, frame)[..., None])
+        else:
+            raster = Raster(self.storable(0, frame), alpha if self._kind & _ALPHA else None)
+        target.write(self._header(self._kind, interlace=0))
+        copy_bytes(self._stream, target, extent(self._chunks[0])[1], extent(self._data[0])[0])
+        is_indexed = self._palette is not None
+        for piece in encode_rows(raster, self._bits, is_indexed=is_indexed, workers=workers):
+            target.write(pack(b"IDAT", piece))
+        copy_bytes(self._stream, target, extent(self._data[-1])[1])
+        return []
+
+
+def bits_of(raster: Raster) -> int:
+    return 1 if raster.colour.dtype == bool else 8 * raster.colour.itemsize
+
+
+def pack_header(raster: Raster) -> bytes:
+    rows, columns, channels = raster.colour.shape
+    kind = (_RGB if channels == 3 else _GREY) | (0 if raster.alpha is None else _ALPHA)
+    return SIGNATURE + pack(b"IHDR", _HEADER.pack(columns, rows, bits_of(raster), kind, 0))
+
+
+def write(target: IO[bytes], rasters: Iterator[Raster], request: Request) -> None:
+    chunks = png_chunks.pack_metadata(request.metadata)
+    if request.metadata.durations:
+        from idt_cli.formats.pictures.apng import write_animation
+
+        write_animation(target, rasters, request.metadata, chunks, request.workers)
+        return
+    raster = next(rasters)
+    target.write(pack_header(raster) + chunks)
+    for piece in encode_rows(raster, bits_of(raster), is_indexed=False, workers=request.workers):
+        target.write(pack(b"IDAT", piece))
+    target.write(pack(b"IEND", b""))
