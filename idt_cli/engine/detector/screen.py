@@ -1,0 +1,85 @@
+"""The one pass over every sample, which lists those that deserve a closer look."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from idt_cli.engine.detector.canvas import MARGIN, Canvas, median_of_nine, quantiles
+from idt_cli.engine.detector.survey import Survey
+from idt_cli.parallel import map_in_order
+
+# A cell is described by every third sample of itself and its surroundings, 100 of 900 in all,
+# so that a cluster of 100 pixels moves no quartile by much.
+_CELL = 15
+_STRIDE = 3
+_WINDOW = 10
+_QUARTILES_TO_SIGMA = 1 / 1.349
+# The 75th percentile of a normal error's size.
+_UPPER_QUARTILE_TO_SIGMA = 1 / 1.15
+_TOWERING = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Suspects:
+    """Sorted points, how far each stands out (always positive), and whether it towers."""
+
+    points: np.ndarray
+    excess: np.ndarray
+    towering: np.ndarray
+
+
+def screen(canvas: Canvas, survey: Survey, limits: dict[int, float]) -> dict[int, Suspects]:
+    """The suspects of each sign, where `limits` gives the standard deviations to exceed.
+
+    Small impulses stand out from the 3x3 median. Clusters too wide for that *tower*: they lie
+    far outside the spread of all the values around.
+    """
+
+    def screen_strip(strip: slice) -> dict[int, tuple[np.ndarray, ...]]:
+        block = canvas.values[strip.start : strip.stop + 2 * MARGIN]
+        inner = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
+        error = np.full_like(block, np.nan)
+        np.subtract(block[1:-1, 1:-1], median_of_nine(block), out=error[1:-1, 1:-1])
+        low, level, high = quantiles(_cell_samples(block), 0.25, 0.5, 0.75)
+        noise = np.maximum(survey.noise_at(level), np.float32(survey.step))
+        (rough,) = quantiles(np.abs(_cell_samples(error)), 0.75)
+        rough = np.maximum(noise, _UPPER_QUARTILE_TO_SIGMA * rough)
+        spread = _TOWERING * np.maximum(noise, _QUARTILES_TO_SIGMA * (high - low))
+        found = {}
+        for sign, limit in limits.items():
+            towering = _beyond(block[inner], level + sign * spread, sign)
+            suspect = _beyond(error[inner], sign * limit * rough, sign) | towering
+            rows, columns = np.divmod(np.flatnonzero(suspect), canvas.columns)
+            towers = towering[rows, columns]
+            over_level = block[inner][rows, columns] - level[rows // _CELL, columns // _CELL]
+            excess = sign * np.where(towers, over_level, error[inner][rows, columns])
+            found[sign] = canvas.points(rows + strip.start, columns), excess, towers
+        return found
+
+    strips = list(map_in_order(screen_strip, canvas.strips(4 * _CELL), canvas.workers))
+    return {
+        sign: Suspects(*map(np.concatenate, zip(*(found[sign] for found in strips), strict=True)))
+        for sign in limits
+    }
+
+
+def _cell_samples(block: np.ndarray) -> np.ndarray:
+    """(cell rows, cell columns, samples) for a strip that includes its margin."""
+    cells = [-(-(size - 2 * MARGIN) // _CELL) for size in block.shape]
+    per_cell = _CELL // _STRIDE
+    sparse = block[MARGIN % _STRIDE :: _STRIDE, MARGIN % _STRIDE :: _STRIDE]
+    padded = np.full([count * per_cell + _WINDOW for count in cells], np.nan, np.float32)
+    padded[: sparse.shape[0], : sparse.shape[1]] = sparse
+    windows = sliding_window_view(padded, (_WINDOW, _WINDOW))[:-1:per_cell, :-1:per_cell]
+    return windows.reshape(*cells, -1)
+
+
+def _beyond(values: np.ndarray, bounds: np.ndarray, sign: int) -> np.ndarray:
+    """Where `values` lie above their cell's bound, or below it for a negative sign."""
+    compare = np.greater if sign > 0 else np.less
+    result = np.empty(values.shape, bool)
+    for row, bound in enumerate(bounds.repeat(_CELL, axis=1)[:, : values.shape[1]]):
+        band = np.s_[row * _CELL : (row + 1) * _CELL]
+        compare(values[band], bound, out=result[band])
+    return result
