@@ -1,0 +1,148 @@
+"""Decide the name and format of every file that a batch will read and write."""
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from idt_cli.commands import usage
+from idt_cli.commands.batch import SIDE_INPUTS, SIDE_OUTPUTS, STEM, Batch, Medium, Task
+from idt_cli.commands.inputs import Input, ReferenceFolder, find_inputs, is_folder
+from idt_cli.errors import FileError
+from idt_cli.formats.atomic import Staging, is_stream
+from idt_cli.formats.sniff import FileKind, expect
+from idt_cli.pipelines.job import STANDARD_STREAM, Target
+
+
+def plan(batch: Batch, medium: Medium, spools: Staging) -> list[Task]:
+    """One task an input, in order. Pipes are read now, into `spools`."""
+    usage.check_options(batch, medium)
+    planner = _Planner(batch, medium, spools)
+    planned = [(entry, planner.task(entry)) for entry in find_inputs(batch, medium)]
+    tasks = _without_earlier_outputs(planned, batch)
+    usage.check_collisions(tasks, batch)
+    tasks = [_heed_existing_files(task, batch) for task in tasks]
+    if batch.dry_run:
+        tasks = [task if task.skipped else replace(task, writes={}) for task in tasks]
+    usage.check_standard_output(tasks, batch)
+    return tasks
+
+
+def is_derived(role: str, batch: Batch) -> bool:
+    """Whether we made up this output's name, or the user spelled it out."""
+    given = getattr(batch, role)
+    return not batch.in_place if given is None else STEM in str(given)
+
+
+def failure_message(name: Path, message: str) -> str:
+    """A message that starts with the input's name, whichever of its files was at fault."""
+    return message if message.startswith(f"{name}: ") else f"{name}: {message}"
+
+
+class _Planner:
+    def __init__(self, batch: Batch, medium: Medium, spools: Staging) -> None:
+        self._batch, self._medium, self._spools = batch, medium, spools
+        self._reads = {role: spools.spool(path) for role, path in batch.given(SIDE_INPUTS).items()}
+        self._references = None
+        if batch.reference is not None and is_folder(batch.reference):
+            self._references = ReferenceFolder(batch.reference, medium)
+
+    def task(self, entry: Input) -> Task:
+        try:
+            source, kind = self._recognise(entry)
+            return Task(entry.path, source, self._side_inputs(entry), self._outputs(entry, kind))
+        except FileError as error:
+            message = failure_message(entry.path, self._spools.with_real_names(str(error)))
+            return Task(entry.path, entry.path, {}, {}, error=message)
+
+    def _recognise(self, entry: Input) -> tuple[Path, FileKind]:
+        if entry.problem is not None:
+            raise FileError(entry.path, entry.problem)
+        stream = self._medium.stream
+        if stream and entry.path == STANDARD_STREAM and _piped_input_starts_with(stream.magic):
+            return STANDARD_STREAM, FileKind(
+                self._medium.kinds[0], stream.suffix, False, stream.suffix
+            )
+        source = self._spools.spool(entry.path)
+        return source, expect(source, *self._medium.kinds)
+
+    def _side_inputs(self, entry: Input) -> dict[str, Path]:
+        reads = {role: _expand(path, entry) for role, path in self._reads.items()}
+        if self._references is not None:
+            reads["reference"] = self._references.match(entry)
+        return reads
+
+    def _outputs(self, entry: Input, kind: FileKind) -> dict[str, Target]:
+        writes = {}
+        for role, pattern in self._batch.given(SIDE_OUTPUTS).items():
+            suffix = pattern.suffix.lower() or kind.lossless_suffix
+            writes[role] = Target(_expand(pattern, entry), suffix)
+        return writes | {"output": self._main_output(entry, kind)}
+
+    def _main_output(self, entry: Input, kind: FileKind) -> Target:
+        batch = self._batch
+        if batch.in_place:
+            if kind.lossy and kind.suffix != kind.lossless_suffix:
+                raise FileError(
+                    entry.path,
+                    "saving it in place would lose quality; leave out --in-place for a "
+                    f"{kind.lossless_suffix} beside it",
+                )
+            return Target(entry.path, kind.suffix)
+        suffix = batch.format or kind.lossless_suffix
+        if batch.output is not None:
+            suffix = batch.format or batch.output.suffix.lower() or suffix
+            return Target(_expand(batch.output, entry), suffix)
+        if batch.out_dir is None and is_stream(entry.path):
+            return Target(STANDARD_STREAM, suffix)
+        ending = entry.path.suffix if entry.path.suffix.lower() == suffix else suffix
+        if batch.out_dir is not None:
+            return Target(batch.out_dir / entry.subfolder / f"{entry.stem}{ending}", suffix)
+        return Target(entry.path.with_name(f"{entry.stem}.{self._medium.tag}{ending}"), suffix)
+
+
+def _piped_input_starts_with(magic: bytes) -> bool:
+    peek = getattr(sys.stdin.buffer, "peek", None)
+    return peek is not None and peek(len(magic)).startswith(magic)
+
+
+def _expand(pattern: Path, entry: Input) -> Path:
+    """`pattern` for one input. Subfolders are mirrored just above the part that has the stem."""
+    for index, part in enumerate(pattern.parts):
+        if STEM in part:
+            rest = (each.replace(STEM, entry.stem) for each in pattern.parts[index:])
+            return Path(*pattern.parts[:index], entry.subfolder, *rest)
+    return pattern
+
+
+def _without_earlier_outputs(planned: list[tuple[Input, Task]], batch: Batch) -> list[Task]:
+    """Drop what an earlier run of this command wrote among its inputs, such as `{stem}-mask.png`.
+
+    A file that the user named is dropped only if that cannot lead to its being replaced.
+    """
+    outputs = {
+        usage.place(target.path)
+        for _, task in planned
+        for role, target in task.writes.items()
+        if is_derived(role, batch) and target.path.stem != task.name.stem
+    }
+    return [
+        task
+        for entry, task in planned
+        if not ((entry.from_folder or batch.skip_existing) and usage.place(task.name) in outputs)
+    ]
+
+
+def _heed_existing_files(task: Task, batch: Batch) -> Task:
+    existing = {
+        role: target.path
+        for role, target in task.writes.items()
+        if os.path.lexists(target.path) and not is_stream(target.path)
+    }
+    if batch.skip_existing and "output" in existing:
+        return replace(task, skipped=True)
+    taken = [path for role, path in existing.items() if is_derived(role, batch)]
+    if taken and not (batch.force or batch.dry_run):
+        advice = "use --force to replace it, or --skip-existing"
+        return replace(task, error=f"{task.name}: {taken[-1]} exists; {advice}")
+    return task

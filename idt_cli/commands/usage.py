@@ -1,0 +1,115 @@
+"""What is refused before any work: options that contradict, and names that collide."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from idt_cli.commands.batch import SIDE_INPUTS, SIDE_OUTPUTS, STEM, Batch, Medium, Task, flag
+from idt_cli.commands.inputs import is_folder, known_suffixes
+from idt_cli.formats.atomic import is_stream, real_path
+from idt_cli.formats.sniff import SUFFIXES
+from idt_cli.pipelines.job import STANDARD_STREAM
+from idt_cli.reports.wording import printable
+
+_EXCLUSIVE = (
+    ("output", "out_dir"),
+    ("output", "in_place"),
+    ("out_dir", "in_place"),
+    ("in_place", "format"),
+    ("in_place", "skip_existing"),
+    ("force", "skip_existing"),
+)
+_STANDARD_OUTPUT = (STANDARD_STREAM, Path("/dev/stdout"), Path("/dev/fd/1"))
+_FOLDS_CASE = sys.platform in ("darwin", "win32")
+
+
+def refuse(message: str) -> click.UsageError:
+    return click.UsageError(printable(message))
+
+
+def check_options(batch: Batch, medium: Medium) -> None:
+    for first, second in _EXCLUSIVE:
+        if getattr(batch, first) and getattr(batch, second):
+            raise refuse(f"{flag(first)} and {flag(second)} cannot be used together")
+    if batch.reporting.gates.floors and batch.reference is None:
+        raise refuse("--min-psnr, --min-ssim and --min-snr need a --reference to measure against")
+    if batch.output is not None and is_folder(batch.output):
+        raise refuse(f"-o {batch.output} is a folder; use --out-dir")
+    if batch.in_place and any(map(is_stream, batch.inputs)):
+        raise refuse("--in-place needs files, not pipes")
+    check_standard_input([*batch.inputs, *batch.given(SIDE_INPUTS).values()])
+    _check_format(batch, medium)
+    if len(batch.inputs) > 1 or is_folder(batch.inputs[0]):
+        for role, path in batch.given(("output", *SIDE_OUTPUTS)).items():
+            if STEM not in str(path) and path != Path(os.devnull):
+                other_way = ", or use --out-dir" if role == "output" else ""
+                raise refuse(f"with several inputs, put {STEM} in {flag(role)}{other_way}")
+
+
+def check_standard_input(reads: Sequence[Path]) -> None:
+    if reads.count(STANDARD_STREAM) > 1:
+        raise refuse("standard input (-) can be read only once")
+    if STANDARD_STREAM in reads and (sys.stdin is None or sys.stdin.isatty()):
+        raise refuse("- reads standard input, but nothing is piped into it")
+
+
+def _check_format(batch: Batch, medium: Medium) -> None:
+    suffix = batch.format or (batch.output.suffix.lower() if batch.output else "")
+    known = known_suffixes(medium)
+    # Instruments give their tables any ending at all.
+    if not suffix or suffix in known or ("table" in medium.kinds and not batch.format):
+        return
+    advice = "" if batch.format else ", or name one with --format"
+    raise refuse(
+        f"`idt {medium.command}` cannot write {suffix}; use {', '.join(sorted(known))}{advice}"
+    )
+
+
+def check_standard_output(tasks: Sequence[Task], batch: Batch) -> None:
+    users = ["--json"] if batch.reporting.json else []
+    for task in tasks:
+        for role, target in task.writes.items():
+            if target.path not in _STANDARD_OUTPUT:
+                continue
+            users.append(f"the output of {task.name}" if role == "output" else flag(role))
+            is_text = role in ("labels", "trace") or target.suffix in SUFFIXES["table"]
+            if sys.stdout is None or (sys.stdout.isatty() and not is_text):
+                raise refuse(f"{users[-1]} would go to the terminal; pipe it, or name a file")
+    if len(users) > 1:
+        raise refuse(f"{users[0]} and {users[1]} cannot share standard output")
+
+
+def place(path: Path) -> str:
+    """Equal for two names that lead to one place, whether or not a file is there yet."""
+    real = str(real_path(path))
+    return real.casefold() if _FOLDS_CASE else real
+
+
+def check_collisions(tasks: Sequence[Task], batch: Batch) -> None:
+    """No file may be written twice, or be both read and written, but for an input in place."""
+    sources = {place(task.name) for task in tasks}
+    side_inputs = {
+        place(path): role
+        for task in tasks
+        for role, path in (batch.given(SIDE_INPUTS) | task.reads).items()
+    }
+    writes = [(target.path, role, task) for task in tasks for role, target in task.writes.items()]
+    claims: dict[str, str] = {}
+    for path, role, task in [(batch.reporting.report, "report", None), *writes]:
+        if path is None or path in (STANDARD_STREAM, Path(os.devnull)):
+            continue
+        spot = place(path)
+        writer = "the output" if role == "output" else flag(role)
+        writer += f" of {task.name}" if task else ""
+        if spot in side_inputs:
+            raise refuse(f"{writer} would replace {path}, the {flag(side_inputs[spot])} file")
+        if spot in sources and not (batch.in_place and role == "output"):
+            is_own = role == "output" and task is not None and spot == place(task.name)
+            advice = "; use --in-place for that" if is_own else ""
+            raise refuse(f"{writer} would replace the input {path}{advice}")
+        if spot in claims:
+            raise refuse(f"{claims[spot]} and {writer} would both be {path}")
+        claims[spot] = writer
