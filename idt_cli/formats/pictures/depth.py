@@ -61,9 +61,8 @@ def _to_unsigned(
     if is_whole and low == 0 and high <= np.iinfo(widest).max:
         return values.astype(np.uint8 if high <= _BYTE_WHITE else widest), losses
     high = 1.0 if is_fraction else max(high, 0.0)
-    losses.append(
-        f"{samples.dtype} samples from {low:g} to {high:g} were scaled to {8 * widest.itemsize} bits"
-    )
+    bits = 8 * widest.itemsize
+    losses.append(f"{samples.dtype} samples from {low:g} to {high:g} were scaled to {bits} bits")
     return _rescaled(values, low, high, widest), losses
 
 

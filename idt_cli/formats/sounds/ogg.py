@@ -1,0 +1,145 @@
+"""Ogg Vorbis and Opus: libsndfile codes the samples, and we put the comments into its pages."""
+
+import itertools
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from idt_cli.formats.checks import not_kept, read_exactly, read_fields, size_of
+from idt_cli.formats.pcm import Coding
+from idt_cli.formats.sound import SoundFile, Tags
+from idt_cli.formats.sounds import comments, libsndfile
+
+_PAGE_HEADER = "<4sxBqIIIB"
+_CHECKSUM_FIELD = slice(22, 26)
+_CONTINUED, _FIRST, _LAST = 1, 2, 4
+_FULL = 255  # a segment of this size does not end its packet, and a page has this many at most
+_SERIAL = 1  # libsndfile draws one at random, which would make reruns differ
+_COMMENT_MAGIC = {".ogg": b"\3vorbis", ".opus": b"OpusTags"}
+_HEADER_PACKETS = {".ogg": 3, ".opus": 2}
+_COMPRESSION_LEVEL = {".ogg": 0.2, ".opus": 0.6}  # Vorbis quality 8; about 105 kbit/s a channel
+# For each channel in WAV's order, its place in Ogg's.
+_OGG_PLACES = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class _Page(NamedTuple):
+    flags: int
+    granule: int
+    segment_sizes: bytes
+    body: bytes
+
+    def pack(self, number: int) -> bytes:
+        fields = (self.flags, self.granule, _SERIAL, number, 0, len(self.segment_sizes))
+        page = bytearray(
+            struct.pack(_PAGE_HEADER, b"OggS", *fields) + self.segment_sizes + self.body
+        )
+        # Ogg's checksum is zlib's with every bit mirrored and no inversion.
+        mirrored = zlib.crc32(page.translate(_REVERSED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
+        page[_CHECKSUM_FIELD] = mirrored.to_bytes(4).translate(_REVERSED_BITS)
+        return bytes(page)
+
+
+def _read_pages(stream: IO[bytes]) -> Iterator[_Page]:
+    size, flags = size_of(stream), 0
+    stream.seek(0)
+    while stream.tell() < size:
+        if flags & _LAST and read_exactly(stream, min(4, size - stream.tell())) != b"OggS":
+            return  # a tag or padding after the stream
+        if flags & _LAST:
+            raise NotImplementedError("it holds several streams")
+        magic, flags, granule, _, _, _, count = read_fields(stream, _PAGE_HEADER)
+        if magic != b"OggS":
+            raise ValueError("a page is missing")
+        segment_sizes = read_exactly(stream, count)
+        yield _Page(flags, granule, segment_sizes, read_exactly(stream, sum(segment_sizes)))
+
+
+def _take_packets(pages: Iterator[_Page], count: int) -> list[bytes]:
+    """The header packets, which end with a page."""
+    packets = [bytearray()]
+    for page in pages:
+        ends = itertools.accumulate(page.segment_sizes)
+        for size, end in zip(page.segment_sizes, ends, strict=True):
+            packets[-1] += page.body[end - size : end]
+            if size < _FULL:
+                packets.append(bytearray())
+        if len(packets) > count:
+            return [bytes(packet) for packet in packets[:count]]
+    raise EOFError
+
+
+def _paginate(packet: bytes, flags: int) -> Iterator[_Page]:
+    whole, rest = divmod(len(packet), _FULL)
+    sizes = bytes([_FULL] * whole + [rest])
+    for start in range(0, len(sizes), _FULL):
+        granule = 0 if start + _FULL >= len(sizes) else -1  # -1: no packet ends here
+        body = packet[start * _FULL : (start + _FULL) * _FULL]
+        yield _Page(_CONTINUED if start else flags, granule, sizes[start : start + _FULL], body)
+
+
+class OggFile(SoundFile):
+    lossy = True
+
+    def _parse(self) -> None:
+        pages = _read_pages(self.stream)
+        self.comment_packet = _take_packets(pages, 2)[1]
+        if not self.comment_packet.startswith(_COMMENT_MAGIC[self.suffix]):
+            raise NotImplementedError("it is neither Vorbis nor Opus")
+        if not sum(page.flags & _LAST for page in pages):
+            self.warnings += ("the stream has no end mark, so it may be truncated",)
+        self._declare(*libsndfile.describe(self.path))
+        places = _OGG_PLACES.get(self.channels, slice(None))
+        self._spool((block[:, places] for block in libsndfile.decode(self.path)), Coding.floating())
+
+    def tags(self) -> Tags:
+        tags = Tags(speakers=comments.USUAL_SPEAKERS.get(self.channels, 0))
+        comments.absorb(tags, self.comment_packet.removeprefix(_COMMENT_MAGIC[self.suffix]))
+        return tags
+
+
+class OggWriter(libsndfile.EncodingWriter):
+    lossy = True
+
+    def _encoder_options(self) -> dict[str, object]:
+        self._coding, suffix = Coding.floating(), self._request.suffix
+        subtype = "OPUS" if suffix == ".opus" else "VORBIS"
+        return {
+            "format": "OGG",
+            "subtype": subtype,
+            "compression_level": _COMPRESSION_LEVEL[suffix],
+        }
+
+    def _arrange(self, block: np.ndarray) -> np.ndarray:
+        places = _OGG_PLACES.get(self._request.channels)
+        return super()._arrange(block[:, np.argsort(places)] if places else block)
+
+    def _assemble(self, encoded: IO[bytes]) -> None:
+        audio = _read_pages(encoded)
+        identity, _, *setup = _take_packets(audio, _HEADER_PACKETS[self._request.suffix])
+        headers = [_paginate(identity, _FIRST)]
+        headers += [_paginate(packet, 0) for packet in (self._comment_packet(), *setup)]
+        for number, page in enumerate(itertools.chain(*headers, audio)):
+            self._target.write(page.pack(number))
+
+    def _comment_packet(self) -> bytes:
+        request = self._request
+        if isinstance(request.original, OggFile):
+            return request.original.comment_packet
+        tags = request.tags()
+        self.warnings += not_kept(request.suffix, tags.native)
+        fields = tags.fields + [comments.cover_field(cover) for cover in tags.covers]
+        framing = b"\1" if request.suffix == ".ogg" else b""
+        return _COMMENT_MAGIC[request.suffix] + comments.pack(fields) + framing
+
+
+open_file, create_file = OggFile, OggWriter
