@@ -15,7 +15,7 @@ _NOISE_NAMES = {
     "missing": "missing samples",
     "hot": "hot pixels",
 }
-_STATUS_NAMES = {
+STATUS_NAMES = {
     "ok": "ok",
     "skipped": "skipped",
     "gate_failed": "failed a gate",
@@ -108,6 +108,6 @@ def metric_rows(record: Mapping[str, Any]) -> list[tuple[str, list[str]]]:
 def tally(records: Sequence[Mapping[str, Any]]) -> str:
     """The closing summary, such as "3 files: 2 ok, 1 failed"."""
     statuses = Counter(record["status"] for record in records)
-    parts = [f"{statuses[key]:,} {name}" for key, name in _STATUS_NAMES.items() if statuses[key]]
+    parts = [f"{statuses[key]:,} {name}" for key, name in STATUS_NAMES.items() if statuses[key]]
     noun = "file" if all("input" in record for record in records) else "cell"
     return f"{count(len(records), noun)}: {', '.join(parts)}"
