@@ -107,10 +107,9 @@ def _without_gaps(samples: np.ndarray) -> np.ndarray:
     if gaps.all():
         return np.zeros(samples.shape)
     if gaps.any():
-        from scipy.ndimage import distance_transform_edt
+        from idt_cli.engine.paper.automatic import nearest_known
 
-        nearest = distance_transform_edt(gaps, return_distances=False, return_indices=True)
-        samples = samples[tuple(nearest)]
+        samples = nearest_known(samples, gaps)
     return samples.astype(float, copy=False)
 
 

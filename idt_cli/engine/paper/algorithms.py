@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from idt_cli.engine.loop import Prior, Separation, Step, StepCallback, pull_apart
 from idt_cli.engine.paper.thresholds import Level, Rule, hard
@@ -25,17 +26,15 @@ def rms(values: np.ndarray) -> float:
 
 @dataclass(frozen=True, eq=False)
 class SparsePrior:
-    """x = D⁻¹(threshold(D(Y − N))), about a `baseline`. `gain` scales the threshold locally."""
+    """x = D⁻¹(threshold(D(Y − N))), taken about a `baseline` value."""
 
     domain: Domain
     rule: Rule = hard
-    baseline: Level = 0.0
-    gain: Level = 1.0
+    baseline: float = 0.0
 
     def predict(self, estimate: np.ndarray, step: Step) -> np.ndarray:
         coefficients = self.domain.forward(estimate - self.baseline)
-        kept = self.rule(coefficients, step.signal_threshold * self.gain)
-        return self.domain.inverse(kept) + self.baseline
+        return self.domain.inverse(self.rule(coefficients, step.signal_threshold)) + self.baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +46,6 @@ class PicturePrior:
     sigma: float
 
     def predict(self, estimate: np.ndarray, step: Step) -> np.ndarray:
-        from scipy.ndimage import gaussian_filter
-
         picture = self.sparse.predict(estimate, step)
         if self.span is not None:
             picture = np.clip(picture, *self.span)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter, minimum_filter
 
 _WIDEST_WINDOW = 19
 _VALUES_AT_ONCE = 1 << 20
@@ -33,9 +34,7 @@ def amf(samples: np.ndarray, widest: int = _WIDEST_WINDOW) -> np.ndarray:
     A window grows until its median is neither its least nor its greatest value. The centre is
     replaced by that median if it is itself one of those two.
     """
-    from scipy.ndimage import maximum_filter, minimum_filter
-
-    # A sample between two neighbours is no extreme of any window, and one on a plateau is its median.
+    # A sample between two neighbours is no extreme of any window, and a plateau is its own median.
     extreme = (samples == minimum_filter(samples, 3)) | (samples == maximum_filter(samples, 3))
     pending = extreme & (minimum_filter(samples, widest) < maximum_filter(samples, widest))
     filtered = samples.copy()

@@ -33,6 +33,9 @@ class Fall:
     start: float
     floor: float
 
+    def scaled(self, factor: float) -> "Fall":
+        return Fall(self.start * factor, self.floor * factor)
+
     def thresholds(self, count: int, alpha: float | None, beta: float | None) -> list[float]:
         """β·exp(−αk) for each k. The automatic α reaches the floor at the last one."""
         if beta is None:

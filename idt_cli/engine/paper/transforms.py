@@ -93,21 +93,11 @@ class Frames:
         self._hop = max(min(frame_length, size) // 2, 1)
         self._window = np.sin(np.pi * (np.arange(2 * self._hop) + 0.5) / (2 * self._hop))
 
-    def cut(self, samples: np.ndarray) -> np.ndarray:
-        """The frames as they are, mirrored at the ends."""
+    def forward(self, samples: np.ndarray) -> np.ndarray:
         hop = self._hop
         padded = np.pad(samples, (hop, hop + -self._size % hop), mode="reflect")
-        return sliding_window_view(padded, 2 * hop)[::hop]
-
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """One value a sample, from a column of one a frame."""
-        return self._overlap_add(values * self._window**2)
-
-    def forward(self, samples: np.ndarray) -> np.ndarray:
-        return self._domain.forward(self.cut(samples) * self._window)
+        return self._domain.forward(sliding_window_view(padded, 2 * hop)[::hop] * self._window)
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._overlap_add(self._domain.inverse(coefficients) * self._window)
-
-    def _overlap_add(self, frames: np.ndarray) -> np.ndarray:
+        frames = self._domain.inverse(coefficients) * self._window
         return (frames[:-1, self._hop :] + frames[1:, : self._hop]).ravel()[: self._size]
