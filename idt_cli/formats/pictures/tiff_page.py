@@ -1,0 +1,144 @@
+"""One page of a TIFF: from its stored samples to intensities, and back into a copy of the file."""
+
+from typing import Any
+
+import numpy as np
+
+from idt_cli.formats.picture import Layout, Raster
+from idt_cli.formats.pictures import ifd, tiff_encoding
+from idt_cli.formats.pictures.ifd import Directories
+from idt_cli.formats.pictures.palette import Palette
+from idt_cli.formats.pictures.tiff_encoding import DEFLATE, GROUP_4, NO_PREDICTOR, Scheme
+from idt_cli.formats.pictures.tiff_tags import CODEC_TAGS, Tag
+
+MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, CMYK, _YCBCR, _MOSAIC = 0, 1, 2, 3, 5, 6, 32803
+PREMULTIPLIED, STRAIGHT_ALPHA = 1, 2
+_COLOUR_CHANNELS = {MIN_IS_WHITE: 1, MIN_IS_BLACK: 1, RGB: 3, PALETTE: 1, CMYK: 4, _MOSAIC: 1}
+_OLDER_FAX = (2, 3)
+_JPEG = (6, 7, 33007, 34892)
+_LOSSY = (*_JPEG, 33003, 33004, 33005, 34712, 50001, 50002)  # also JPEG 2000, WebP and JPEG XL
+_SEPARATE_PLANES = 2
+
+
+class Page:
+    """Wraps a `tifffile.TiffPage`. Samples beyond the colour channels are kept, not repaired."""
+
+    def __init__(self, page: Any) -> None:
+        self.raw = page
+        is_jpeg_colour = page.photometric == _YCBCR and page.compression in _JPEG
+        self.photometric = RGB if is_jpeg_colour else int(page.photometric)
+        if Tag.PHOTOMETRIC not in page.tags and page.bitspersample != 1:
+            self.photometric = MIN_IS_BLACK  # cameras leave the tag out, and mean this
+        if self.photometric not in _COLOUR_CHANNELS:
+            raise NotImplementedError(f"colour model {self.photometric}; save it as RGB")
+        if page.dtype is None or page.dtype.kind == "c" or page.imagedepth != 1:
+            raise NotImplementedError("its samples are not planes of real numbers")
+        self.dtype = np.dtype(page.dtype.char)
+        self._bits = page.bitspersample
+        is_packed = self._bits != 8 * self.dtype.itemsize
+        if not isinstance(self._bits, int) or (is_packed and self.dtype.kind not in "bu"):
+            raise NotImplementedError(f"samples of {self._bits} bits")
+        self.is_lossy = page.compression in _LOSSY
+        self.alpha_kind = next(iter(page.extrasamples), 0) if page.samplesperpixel > 1 else 0
+        self._channels = min(_COLOUR_CHANNELS[self.photometric], page.samplesperpixel)
+        if self.photometric == MIN_IS_BLACK and not self.alpha_kind:
+            self._channels = page.samplesperpixel  # spectral bands
+        self.palette = self._read_palette() if self.photometric == PALETTE else None
+        rows, columns = page.imagelength, page.imagewidth
+        span = (0, 2**self._bits - 1) if is_packed and self._bits > 1 else None
+        self.layout = Layout(rows, columns, self._channels, self.dtype, span)
+        if self.palette:
+            self.layout = self.palette.layout(rows, columns)
+
+    def _read_palette(self) -> Palette:
+        colours = self.raw.colormap.T.astype(np.uint16)
+        high, low = np.divmod(colours, 256)
+        # Most writers stretch 8-bit colours to 16 bits in one of two ways; some do not bother.
+        if not high.any():
+            colours = low.astype(np.uint8)
+        elif ((low == high) | (low == 0)).all():
+            colours = high.astype(np.uint8)
+        return Palette(colours)
+
+    @property
+    def extents(self) -> list[tuple[int, int]]:
+        pairs = zip(self.raw.dataoffsets, self.raw.databytecounts, strict=True)
+        return [(offset, size) for offset, size in pairs if offset and size]
+
+    def read_stored(self) -> np.ndarray:
+        """(rows, columns, samples), as the file has them."""
+        planes = self.raw.asarray(squeeze=False, maxworkers=1)[:, 0]
+        return planes[0] if len(planes) == 1 else np.dstack(planes)
+
+    def to_raster(self, stored: np.ndarray) -> Raster:
+        if self.palette:
+            colour = self.palette.look_up(stored[..., 0].astype(np.uint16)).colour
+        else:
+            colour = np.ascontiguousarray(self._inverted(stored[..., : self._channels]))
+        has_alpha = self.alpha_kind and stored.shape[2] > self._channels
+        return Raster(colour, stored[..., self._channels, None] if has_alpha else None)
+
+    def to_stored(self, frame: np.ndarray, original: np.ndarray) -> np.ndarray:
+        if self.palette:
+            indices = self.palette.match(original[..., 0].astype(np.uint16), frame)
+            colour = indices.astype(self.dtype)[..., None]
+        else:
+            colour = self._inverted(self.clipped(frame))
+        extra = original[..., self._channels :]
+        return np.dstack((colour, extra)) if extra.size else colour
+
+    def clipped(self, frame: np.ndarray) -> np.ndarray:
+        span = self.layout.span
+        return np.minimum(frame, int(span[1])) if span else frame
+
+    def _inverted(self, samples: np.ndarray) -> np.ndarray:
+        if self.photometric not in (MIN_IS_WHITE, CMYK):
+            return samples
+        return invert(samples, self._bits)
+
+    def replace(
+        self, target: Directories, stored: np.ndarray, workers: int, *, may_reuse: bool
+    ) -> None:
+        """Put new samples into a copy of the file, keeping the page's coding where it is exact."""
+        page, scheme = self.raw, self._scheme(target.order)
+        vacated = self.extents if may_reuse else ()
+        offsets, sizes = tiff_encoding.store(target, scheme.encode(stored, workers), vacated)
+        entries = target.read(page.offset)
+        changes = {
+            Tag.COMPRESSION: (ifd.SHORT, (scheme.compression,)),
+            Tag.PREDICTOR: (ifd.SHORT, (scheme.predictor,)),
+            Tag.PHOTOMETRIC: (ifd.SHORT, (self.photometric,)),
+        }
+        changes |= dict.fromkeys(
+            (Tag.STRIP_OFFSETS, Tag.TILE_OFFSETS), (target.pointer_kind, tuple(offsets))
+        )
+        changes |= dict.fromkeys(
+            (Tag.STRIP_SIZES, Tag.TILE_SIZES), (target.pointer_kind, tuple(sizes))
+        )
+        for tag, (kind, numbers) in changes.items():
+            if tag in entries and target.numbers(entries[tag]) != numbers:
+                entries[tag] = target.entry(kind, numbers)
+        kept = {tag: entry for tag, entry in entries.items() if tag not in CODEC_TAGS}
+        target.write(kept, target.following(page.offset), at=page.offset)
+
+    def _scheme(self, order: str) -> Scheme:
+        page = self.raw
+        compression = GROUP_4 if page.compression in _OLDER_FAX else int(page.compression)
+        if compression not in tiff_encoding.COMPRESSORS:
+            compression = DEFLATE
+        is_predictable = compression != tiff_encoding.UNCOMPRESSED and not self.layout.span
+        predictor = int(page.predictor) if is_predictable else NO_PREDICTOR
+        if predictor not in (tiff_encoding.HORIZONTAL, tiff_encoding.FLOATING):
+            predictor = NO_PREDICTOR
+        segment = (page.rowsperstrip, page.imagewidth)
+        if page.is_tiled:
+            segment = (page.tilelength, page.tilewidth)
+        is_planar = page.planarconfig == _SEPARATE_PLANES
+        return Scheme(order, self._bits, compression, predictor, segment, page.is_tiled, is_planar)
+
+
+def invert(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Swap dark and bright, in a way that doing it twice undoes exactly."""
+    if samples.dtype.kind == "f":
+        return -samples
+    return samples ^ (2**bits - 1) if samples.dtype.kind == "u" else ~samples
