@@ -10,6 +10,7 @@ from idt_cli.errors import SettingError
 Method = Literal["adaptive", "alg1", "alg2"]
 ImageMethod = Literal["adaptive", "alg1", "alg2", "amf", "acwmf"]
 ImageNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "specks"]
+AudioNoise = Literal["auto", "clicks", "dropouts"]
 Polarity = Literal["both", "bright", "dark"]
 Quality = Literal["fast", "normal", "best"]
 Transform = Literal["dct", "wavelet"]
@@ -85,3 +86,27 @@ class ImageOptions:
         check_choice("quality", self.quality, get_args(Quality))
         check_choice("polarity", self.polarity, get_args(Polarity))
         check_sensitivity(self.sensitivity)
+
+
+@dataclass(frozen=True)
+class AudioOptions:
+    """How to restore a recording. `denoise_audio` explains each field."""
+
+    method: Method = "adaptive"
+    noise: AudioNoise | None = None
+    quality: Quality = "normal"
+    sensitivity: float = 1.0
+    protect: tuple[tuple[float, float], ...] = ()
+    paper: PaperSettings = PaperSettings()
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, get_args(Method))
+        check_choice("noise", self.noise or "auto", get_args(AudioNoise))
+        check_choice("quality", self.quality, get_args(Quality))
+        check_sensitivity(self.sensitivity)
+        for start, end in self.protect:
+            if not 0 <= start < end:
+                raise SettingError(
+                    f"a protected passage must start at 0 or later and end after that, "
+                    f"got {start:g}-{end:g}"
+                )
