@@ -1,4 +1,4 @@
-"""The paper's methods for pictures and for one-dimensional signals, and a trace of any method."""
+"""The paper's methods for pictures, long signals and exactly sparse arrays, and a trace."""
 
 import math
 
@@ -60,7 +60,7 @@ def restore_picture(
     The parts are floats in the picture's own units, not rounded. Wherever the noise is zero, which
     includes NaN and Inf, the signal equals the picture exactly.
     """
-    from idt_cli.engine.paper import algorithms, automatic
+    from idt_cli.engine.paper import automatic
 
     check_choice("method", method, ALGORITHMS + MEDIAN_FILTERS)
     check_choice("noise", noise, NOISE_KINDS)
@@ -70,9 +70,7 @@ def restore_picture(
         signal = automatic.median_filtered(observed, method, span)
         return _with_gaps(Separation(signal, observed - signal, 1, True), image)
     plan = automatic.plan_picture(observed, method, noise, span, settings)
-    run = algorithms.ALGORITHMS[method]
-    parts = run(observed, plan.prior, plan.noise, plan.steps, settings.tolerance, on_step)
-    return _with_gaps(parts, image)
+    return _with_gaps(plan.run(observed, on_step), image)
 
 
 def restore_samples(
@@ -87,15 +85,33 @@ def restore_samples(
 
     Wherever the noise is zero, which includes NaN and Inf, the signal equals the input exactly.
     """
-    from idt_cli.engine.paper import algorithms, automatic
+    from idt_cli.engine.paper import automatic
 
     check_choice("method", method, ALGORITHMS)
     observed = _without_gaps(samples)
     if not observed.size:
         return Separation(observed, np.zeros_like(observed), 0, True)
     plan = automatic.plan_samples(observed, method, frame_length, settings)
-    run = algorithms.ALGORITHMS[method]
-    parts = run(observed, plan.prior, plan.noise, plan.steps, settings.tolerance, on_step)
+    return _with_gaps(plan.run(observed, on_step), samples)
+
+
+def restore_sparse(
+    samples: np.ndarray,
+    *,
+    method: str,
+    settings: PaperSettings,
+    on_step: StepCallback | None = None,
+) -> Separation:
+    """Split an array of any dimension whose signal is exactly sparse in one transform of it all."""
+    from idt_cli.engine.paper import automatic, transforms
+    from idt_cli.engine.sparse import separate_sparse
+
+    check_choice("method", method, ("adaptive", *ALGORITHMS))
+    observed = _without_gaps(samples.astype(float, copy=False))
+    if method == "adaptive":
+        parts = separate_sparse(observed, transforms.domain_named(settings.transform), on_step)
+    else:
+        parts = automatic.plan_exact(observed, method, settings).run(observed, on_step)
     return _with_gaps(parts, samples)
 
 

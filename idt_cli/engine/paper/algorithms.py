@@ -18,6 +18,8 @@ from idt_cli.engine.paper.transforms import Domain
 MOST_REPEATS = 10
 # The automatic δ, as a share of the noise threshold, which makes it free of units.
 _RELATIVE_TOLERANCE = 0.01
+# The RMS error of a transform and its inverse in float64, as a share of the RMS of the samples.
+ROUNDING_ERROR = 2 * float(np.finfo(float).eps)
 
 
 def rms(values: np.ndarray) -> float:
@@ -74,9 +76,10 @@ class _NoiseSide:
         self._tolerance = tolerance
         self._noise = np.zeros_like(observed)
         self._still = False
+        self._rounding = ROUNDING_ERROR * rms(observed)
 
     def _note_move(self, move: np.ndarray, step: Step) -> None:
-        automatic = _RELATIVE_TOLERANCE * step.noise_threshold
+        automatic = max(_RELATIVE_TOLERANCE * step.noise_threshold, self._rounding)
         self._still = rms(move) <= (automatic if self._tolerance is None else self._tolerance)
 
     def separation(self, iterations: int) -> Separation:
@@ -142,17 +145,15 @@ def algorithm2(
     steps: Sequence[Step],
     tolerance: float | None = None,
     on_step: StepCallback | None = None,
+    start: np.ndarray | None = None,
 ) -> Separation:
     """Estimate each part from what the other leaves, lowering the thresholds at every step.
 
-    N = 0
+    N = 0, or Y − `start`
     for each k, until N moves by less than δ (RMS):
         x = D⁻¹(threshold(D(Y − N), β₁·exp(−α₁k))), for pictures clipped and blurred
         N = threshold(Y − x, β₂·exp(−α₂k))
     """
     side = _Subtraction(observed, noise, tolerance)
-    _, iterations = pull_apart(observed, prior, side, steps, on_step)
+    _, iterations = pull_apart(observed if start is None else start, prior, side, steps, on_step)
     return side.separation(iterations)
-
-
-ALGORITHMS = {"alg1": algorithm1, "alg2": algorithm2}

@@ -10,8 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from idt_cli.engine.loop import Prior, Step
-from idt_cli.engine.paper.algorithms import PicturePrior, SparseNoise, SparsePrior, rms
+from idt_cli.engine.loop import Prior, Separation, Step, StepCallback
+from idt_cli.engine.paper.algorithms import (
+    ROUNDING_ERROR,
+    PicturePrior,
+    SparseNoise,
+    SparsePrior,
+    algorithm1,
+    algorithm2,
+    rms,
+)
 from idt_cli.engine.paper.medians import acwmf, amf
 from idt_cli.engine.paper.thresholds import RULES, Fall, Level, schedule
 from idt_cli.engine.paper.transforms import Frames, domain_named
@@ -22,12 +30,10 @@ Span = tuple[float, float]
 # Algorithm 1 repeats each threshold several times, so it needs fewer of them.
 _PICTURE_STEPS = {"alg1": 20, "alg2": 60}
 _SAMPLE_STEPS = {"alg1": 15, "alg2": 30}
-_EXACT_STEPS = {"alg1": 150, "alg2": 200}
+_EXACT_STEPS = {"alg1": 200, "alg2": 300}
 # Algorithm 1's projection moves half of a leftover into N, so its noise threshold is halved.
 _NOISE_SHARE = {"alg1": 0.5, "alg2": 1.0}
 
-# The largest error of a transform and its inverse, as a share of the RMS of the samples.
-_ROUNDING_ERROR = 20 * float(np.finfo(float).eps)
 _ACWMF_PASSES = 3
 _TEXTURE_RADIUS = 3.0
 # A photograph's values span about five standard deviations.
@@ -38,11 +44,17 @@ _EXTREME_GAIN = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """All that either algorithm needs besides the observation."""
+    """One of the two algorithms, with all that it needs besides the observation."""
 
+    method: str
     prior: Prior
     noise: SparseNoise
     steps: list[Step]
+    tolerance: float | None
+
+    def run(self, observed: np.ndarray, on_step: StepCallback | None = None) -> Separation:
+        algorithm = algorithm1 if self.method == "alg1" else algorithm2
+        return algorithm(observed, self.prior, self.noise, self.steps, self.tolerance, on_step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +99,11 @@ def plan_picture(
     sparse = SparsePrior(domain, rule, baseline)
     noise = choice.noise.scaled(_NOISE_SHARE[method])
     return Plan(
+        method,
         PicturePrior(sparse, span if settings.clip else None, sigma),
         SparseNoise(rule, extremes if confined else None, gain),
         schedule(choice.signal, noise, _PICTURE_STEPS[method], settings),
+        settings.tolerance,
     )
 
 
@@ -167,13 +181,15 @@ def plan_samples(
     signal = Fall(peak / 2, floor / 3) if settings.transform == "dct" else Fall(peak, floor)
     noise = Fall(peak, floor).scaled(_NOISE_SHARE[method])
     steps = schedule(signal, noise, _SAMPLE_STEPS[method], settings)
-    return Plan(SparsePrior(frames, rule, baseline), SparseNoise(rule), steps)
+    return Plan(
+        method, SparsePrior(frames, rule, baseline), SparseNoise(rule), steps, settings.tolerance
+    )
 
 
 def plan_exact(samples: np.ndarray, method: str, settings: PaperSettings) -> Plan:
-    """The plan for an exactly sparse signal: one threshold for both sides, down to rounding error."""
+    """The plan for an exactly sparse signal: one threshold for both sides, down to rounding."""
     domain, rule = domain_named(settings.transform), RULES[settings.threshold]
     largest = max(np.abs(samples).max(), np.abs(domain.forward(samples)).max())
-    fall = Fall(float(largest), floor=_ROUNDING_ERROR * rms(samples))
+    fall = Fall(float(largest), floor=10 * ROUNDING_ERROR * rms(samples))
     steps = schedule(fall, fall, _EXACT_STEPS[method], settings)
-    return Plan(SparsePrior(domain, rule), SparseNoise(rule), steps)
+    return Plan(method, SparsePrior(domain, rule), SparseNoise(rule), steps, settings.tolerance)
