@@ -1,6 +1,7 @@
 """An open picture file, as pipelines see it, whatever its format."""
 
 import contextlib
+import itertools
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -10,9 +11,14 @@ from typing import IO, Literal, NamedTuple, Self
 
 import numpy as np
 
-from idt_cli.formats.checks import reading
+from idt_cli.formats.checks import copy_bytes, reading
 from idt_cli.formats.chunks import decode_text
 from idt_cli.settings import Limits
+
+JpegSpace = Literal["grey", "ycbcr", "rgb", "cmyk", "ycck"]
+
+INCHES_PER_METRE = 1 / 0.0254
+_USUAL_FRAME_MILLISECONDS = 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class JpegCoding(NamedTuple):
 
     tables: np.ndarray
     subsampling: tuple[tuple[int, int], ...]
-    space: Literal["grey", "ycbcr", "rgb", "cmyk", "ycck"]
+    space: JpegSpace
 
 
 @dataclass
@@ -72,6 +78,10 @@ class Metadata:
         if text:
             earlier = self.text.get(keyword)
             self.text[keyword] = f"{earlier}\n{text}" if earlier else text
+
+    def timing(self) -> Iterator[float]:
+        """A duration for each frame, also where there were none."""
+        return itertools.chain(self.durations, itertools.repeat(_USUAL_FRAME_MILLISECONDS))
 
     def text_lines(self) -> list[str]:
         """The text for a format that has only comments."""
@@ -145,7 +155,16 @@ class PictureFile(ABC):
 
     def metadata(self) -> Metadata:
         """What a file of another format should take over."""
+        with self._lock, reading(self.path, self.suffix):
+            return self._read_metadata()
+
+    def _read_metadata(self) -> Metadata:
         return Metadata()
+
+    def copy_to(self, target: IO[bytes], start: int = 0, stop: int | None = None) -> None:
+        """Append this file's bytes, or some of them, to `target`."""
+        with self._lock:
+            copy_bytes(self._stream, target, start, stop)
 
     def close(self) -> None:
         self._latest = None

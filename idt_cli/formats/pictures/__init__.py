@@ -2,14 +2,16 @@
 
 import dataclasses
 import importlib
+import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import IO
 
 import numpy as np
 
 from idt_cli.errors import DataError, FileError
-from idt_cli.formats.checks import check_limits, copy_bytes, writing
+from idt_cli.formats.checks import check_limits, writing
 from idt_cli.formats.picture import PictureFile
 from idt_cli.formats.sniff import canonical, expect
 from idt_cli.settings import Limits
@@ -70,16 +72,21 @@ def write_picture(
             from idt_cli.formats.pictures.conversion import convert
 
             return convert(target, path, suffix, module.write, remaining, like, workers)
-        if len(like.layouts) == 1:
-            (frame,) = remaining
-            if _is_unchanged(frame, like.read(0)):  # quicker, and spares a JPEG a generation
-                with like.path.open("rb") as source:
-                    copy_bytes(source, target)
-                return []
-            remaining = iter([frame])
-        warnings = like.rewrite(target, remaining, workers)
-        next(remaining, None)  # lets a generator run to its end
-        return warnings
+        return _rewrite(target, remaining, like, workers)
+
+
+def _rewrite(
+    target: IO[bytes], frames: Iterator[np.ndarray], like: PictureFile, workers: int
+) -> list[str]:
+    """A file that nothing changed is copied: that is quick, and spares a JPEG a generation."""
+    for index, frame in enumerate(frames):
+        if not _is_unchanged(frame, like.read(index)):
+            earlier = map(like.read, range(index))
+            warnings = like.rewrite(target, itertools.chain(earlier, [frame], frames), workers)
+            next(frames, None)  # lets a generator run to its end
+            return warnings
+    like.copy_to(target)
+    return []
 
 
 def _module(suffix: str) -> ModuleType:

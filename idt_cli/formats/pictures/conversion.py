@@ -1,6 +1,5 @@
 """Fit frames and metadata to what another format can hold, and say what that costs."""
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import IO, Literal, NamedTuple
 import numpy as np
 
 from idt_cli.errors import FileError
-from idt_cli.formats.checks import not_kept, reading
+from idt_cli.formats.checks import not_kept
 from idt_cli.formats.picture import Metadata, PictureFile, Raster
 from idt_cli.formats.pictures.depth import fit_depth
 from idt_cli.formats.pictures.request import Request
@@ -74,10 +73,8 @@ def convert(
 ) -> list[str]:
     """Make a new file with `write`, taking what it can hold from `like`. Returns warnings."""
     capacity = _CAPACITIES[suffix]
-    request = Request(path, suffix, Metadata(), workers)
+    request = Request(path, suffix, like.metadata() if like else Metadata(), workers)
     if like is not None:
-        with reading(like.path, like.suffix):
-            request = dataclasses.replace(request, metadata=like.metadata())
         _fit_metadata(request, capacity, like)
     pages = _fit_pages(frames, request, capacity)
     rasters = (_fit_raster(frame, index, like, request, capacity) for index, frame in pages)
@@ -134,7 +131,8 @@ def _fit_raster(
     alpha = like.raster(index).alpha if like and like.has_alpha else None
     span = like.layouts[index].span if like else None
     if alpha is not None and not capacity.alpha:
-        warn(f"transparency is not kept in {suffix}")
+        if alpha.min() < _opaque(alpha.dtype, span):
+            warn(f"transparency is not kept in {suffix}")
         alpha = None
     if like and like.is_cmyk and colour.shape[2] == 4 and not capacity.cmyk:
         if capacity.channels:
@@ -158,6 +156,10 @@ def _fit_raster(
     if capacity.channels == (3,) and colour.shape[2] == 1:
         colour = np.repeat(colour, 3, axis=2)
     return Raster(colour, alpha)
+
+
+def _opaque(dtype: np.dtype, span: tuple[float, float] | None) -> float:
+    return span[1] if span else np.iinfo(dtype).max if dtype.kind in "iu" else 1
 
 
 def _rgb_from_inks(inverted: np.ndarray) -> np.ndarray:

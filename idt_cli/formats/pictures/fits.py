@@ -13,7 +13,7 @@ import numpy as np
 
 from idt_cli.errors import FileError
 from idt_cli.formats.arrays import read_samples, write_samples
-from idt_cli.formats.checks import check_limits, copy_bytes, silence, size_of
+from idt_cli.formats.checks import check_limits, silence, size_of
 from idt_cli.formats.extras import require
 from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
 from idt_cli.formats.pictures import fits_checksum
@@ -129,7 +129,7 @@ class FitsFile(PictureFile):
         scaling = self._frames[index][0].scaling
         return scaling.to_physical(scaling.to_stored(frame)) if scaling.is_scaled else frame
 
-    def metadata(self) -> Metadata:
+    def _read_metadata(self) -> Metadata:
         metadata = Metadata(native=["the other FITS headers and data"] * self._has_other_hdus)
         self._stream.seek(self._images[0].header_start)
         header = self._stream.read(self._images[0].data_start - self._images[0].header_start)
@@ -141,19 +141,19 @@ class FitsFile(PictureFile):
     def rewrite(self, target: IO[bytes], frames: Iterator[np.ndarray], workers: int) -> list[str]:
         position = 0
         for image in self._images:
-            copy_bytes(self._stream, target, position, image.header_start)
+            self.copy_to(target, position, image.header_start)
             header_start = target.tell()
             if image.is_compressed:  # compressing floats again would round every sample anew
                 target.write(_extension_header(image.hdu.header))
             else:
-                copy_bytes(self._stream, target, image.header_start, image.data_start)
+                self.copy_to(target, image.header_start, image.data_start)
             data_start = target.tell()
             _write_data(target, itertools.islice(frames, image.planes), image.scaling)
             stop = target.tell()
             fits_checksum.renew(target, header_start, data_start, stop)
             target.seek(stop)
             position = image.stop
-        copy_bytes(self._stream, target, position)
+        self.copy_to(target, position)
         was_compressed = any(image.is_compressed for image in self._images)
         return ["tile compression is not kept, so the file is larger"] * was_compressed
 

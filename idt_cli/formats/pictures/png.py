@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from idt_cli.formats.checks import check_limits, copy_bytes, read_exactly, silence
+from idt_cli.formats.checks import check_limits, read_exactly, silence
 from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
 from idt_cli.formats.pictures import png_chunks
 from idt_cli.formats.pictures.palette import Palette
@@ -124,7 +124,7 @@ class PngFile(PictureFile):
         frame[landed, -1] = self._key[-1] ^ 1
         return frame
 
-    def metadata(self) -> Metadata:
+    def _read_metadata(self) -> Metadata:
         return png_chunks.read_metadata(self._stream, self._chunks)
 
     def rewrite(self, target: IO[bytes], frames: Iterator[np.ndarray], workers: int) -> list[str]:
@@ -135,11 +135,11 @@ class PngFile(PictureFile):
         else:
             raster = Raster(self.storable(0, frame), alpha if self._kind & _ALPHA else None)
         target.write(self._header(self._kind, interlace=0))
-        copy_bytes(self._stream, target, extent(self._chunks[0])[1], extent(self._data[0])[0])
+        self.copy_to(target, extent(self._chunks[0])[1], extent(self._data[0])[0])
         is_indexed = self._palette is not None
         for piece in encode_rows(raster, self._bits, is_indexed=is_indexed, workers=workers):
             target.write(pack(b"IDAT", piece))
-        copy_bytes(self._stream, target, extent(self._data[-1])[1])
+        self.copy_to(target, extent(self._data[-1])[1])
         return []
 
 

@@ -7,10 +7,10 @@ from typing import IO
 
 from idt_cli.formats.checks import read_exactly, read_fields, size_of
 from idt_cli.formats.chunks import Chunk
-from idt_cli.formats.picture import Metadata
+from idt_cli.formats.picture import INCHES_PER_METRE, Metadata
+from idt_cli.formats.pictures import photoshop
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-INCHES_PER_METRE = 1 / 0.0254
 
 _MOST_INFLATED_BYTES = 64 << 20
 _LONGEST_KEYWORD = 79
@@ -18,7 +18,7 @@ _XMP_KEYWORD = "XML:com.adobe.xmp"
 # How ImageMagick and ExifTool store what PNG has, or had, no chunk for.
 _IPTC_KEYWORD = "Raw profile type iptc"
 _EXIF_KEYWORDS = ("Raw profile type exif", "Raw profile type APP1")
-_STRUCTURE = frozenset({b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT"})
+STRUCTURE = frozenset({b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT"})
 _NATIVE_NAMES = {b"gAMA": "gamma", b"cHRM": "chromaticities", b"bKGD": "background colour"}
 
 
@@ -58,7 +58,7 @@ def read_metadata(stream: IO[bytes], chunks: list[Chunk]) -> Metadata:
     metadata = Metadata()
     allowance = _MOST_INFLATED_BYTES
     for chunk in chunks:
-        if chunk.name in _STRUCTURE:
+        if chunk.name in STRUCTURE:
             continue
         try:
             allowance -= _absorb(metadata, chunk.name, chunk.read(stream), allowance)
@@ -99,10 +99,13 @@ def _absorb_text(metadata: Metadata, keyword: str, text: str) -> None:
         metadata.xmp = text.encode()
     elif keyword == _IPTC_KEYWORD or keyword in _EXIF_KEYWORDS:
         _kind, _length, digits = text.split(maxsplit=2)
-        if keyword == _IPTC_KEYWORD:
-            metadata.iptc = bytes.fromhex(digits)
+        profile = bytes.fromhex(digits)
+        if keyword != _IPTC_KEYWORD:
+            metadata.exif = profile.removeprefix(b"Exif\0\0")
+        elif profile.startswith(photoshop.SIGNATURE):
+            photoshop.absorb(metadata, profile)
         else:
-            metadata.exif = bytes.fromhex(digits).removeprefix(b"Exif\0\0")
+            metadata.iptc = profile
     else:
         metadata.add_text(keyword, text)
 
@@ -127,7 +130,8 @@ def pack_metadata(metadata: Metadata) -> bytes:
     if metadata.xmp:
         chunks.append(_pack_text(_XMP_KEYWORD, metadata.xmp, is_ascii=False))
     if metadata.iptc:
-        profile = f"\nIPTC profile\n{len(metadata.iptc):8}\n{metadata.iptc.hex()}\n"
+        resources = photoshop.pack_iptc(metadata.iptc)
+        profile = f"\nIPTC profile\n{len(resources):8}\n{resources.hex()}\n"
         chunks.append(_pack_text(_IPTC_KEYWORD, profile.encode(), is_ascii=True))
     for keyword, text in metadata.text.items():
         chunks.append(_pack_text(keyword, text.encode(), text.isascii()))

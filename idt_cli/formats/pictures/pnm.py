@@ -128,7 +128,7 @@ class PnmFile(PictureFile):
             return frame
         return np.where(frame == self.read(index), frame, np.minimum(frame, int(span[1])))
 
-    def metadata(self) -> Metadata:
+    def _read_metadata(self) -> Metadata:
         metadata = Metadata()
         for comment in re.findall(_COMMENT, self._pages[0][0].header):
             metadata.add_text("Comment", comment.strip())

@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from idt_cli.formats.arrays import read_samples, write_samples
-from idt_cli.formats.checks import check_limits, copy_bytes, not_kept, silence, size_of
+from idt_cli.formats.checks import check_limits, not_kept, silence, size_of
 from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
 from idt_cli.formats.pictures import ifd, tiff_encoding, tiff_page, tiff_tags
 from idt_cli.formats.pictures.ifd import Directories, Tree
@@ -40,7 +40,7 @@ class TiffFile(PictureFile):
         if not offsets:
             raise EOFError
         # We follow the chain of pages ourselves, so tifffile need not guess at it.
-        tiff = tifffile.TiffFile(self._stream, is_lsm=False, is_scanimage=False, _multifile=False)
+        tiff = tifffile.TiffFile(self._stream, offset=0, is_lsm=False, is_scanimage=False)
         self._tiff = self._resources.enter_context(tiff)
         self._survey(offsets)
         first = self._page(self._pages[0])
@@ -142,7 +142,7 @@ class TiffFile(PictureFile):
             return page.to_raster(page.to_stored(frame, original)).colour
         return page.clipped(frame)
 
-    def metadata(self) -> Metadata:
+    def _read_metadata(self) -> Metadata:
         metadata = tiff_tags.read_metadata(self._directories, self._pages[0])
         page = self._page(self._pages[0])
         if page.alpha_kind == tiff_page.PREMULTIPLIED:
@@ -155,7 +155,7 @@ class TiffFile(PictureFile):
         return metadata
 
     def rewrite(self, target: IO[bytes], frames: Iterator[np.ndarray], workers: int) -> list[str]:
-        copy_bytes(self._stream, target)
+        self.copy_to(target)
         copy, warnings = Directories.of(target), set()
         for index, frame in enumerate(frames):
             page, original, before = self._load(index)

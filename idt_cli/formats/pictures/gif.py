@@ -1,0 +1,111 @@
+"""GIF. Frames are read as they are shown, and written with exact palettes of their own."""
+
+import struct
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from idt_cli.formats.checks import check_limits, read_exactly, read_fields
+from idt_cli.formats.picture import Metadata, Raster
+from idt_cli.formats.pictures import door
+from idt_cli.formats.pictures.gif_encoding import distinct_colours, write_frames
+from idt_cli.formats.pictures.palette import nearest_colours
+from idt_cli.formats.pictures.request import Request
+from idt_cli.settings import Limits
+
+_EXTENSION, _IMAGE, _TRAILER = b"!", b",", b";"
+_CONTROL, _COMMENT, _APPLICATION = b"\xf9", b"\xfe", b"\xff"
+_LOOPING = b"NETSCAPE2.0"
+_HAS_TABLE = 0x80
+_LONGEST_BLOCK = 255
+
+
+class GifFile(door.Animation):
+    def _parse(self, limits: Limits) -> None:
+        columns, rows, flags = read_fields(self._stream, "<6xHHB2x", 0)
+        self._is_grey = True
+        self._read_table(flags)
+        self._durations: list[float] = []
+        self._extensions: list[tuple[bytes, list[bytes]]] = []
+        control = bytes(4)
+        while (introducer := read_exactly(self._stream, 1)) != _TRAILER:
+            if introducer == _IMAGE:
+                left, top, width, height, flags = read_fields(self._stream, "<HHHHB")
+                if not self._durations:
+                    columns, rows = max(columns, left + width), max(rows, top + height)
+                    self.has_alpha = bool(control[0] & 1)
+                if left + width > columns or top + height > rows:
+                    raise ValueError("a frame lies outside the picture")
+                self._durations.append(10 * int.from_bytes(control[1:3], "little"))
+                check_limits(self.path, limits, pixels=rows * columns, frames=len(self._durations))
+                self._read_table(flags)
+                read_exactly(self._stream, 1)  # the LZW code size
+                self._read_blocks()
+                control = bytes(4)
+            elif introducer == _EXTENSION:
+                label, blocks = read_exactly(self._stream, 1), self._read_blocks()
+                if label == _CONTROL:
+                    control = b"".join(blocks).ljust(4, b"\0")
+                elif label in (_COMMENT, _APPLICATION) and blocks:
+                    self._extensions.append((label, blocks))
+        self._start(limits, (rows, columns, 1 if self._is_grey else 3), len(self._durations))
+
+    def _read_table(self, flags: int) -> None:
+        if flags & _HAS_TABLE:
+            table = read_exactly(self._stream, 3 * 2 ** ((flags & 7) + 1))
+            self._is_grey &= table[0::3] == table[1::3] == table[2::3]
+
+    def _read_blocks(self) -> list[bytes]:
+        blocks = []
+        while (size := self._stream.read(1)) != b"\0":
+            if not size:
+                raise EOFError
+            blocks.append(self._stream.read(size[0]))
+        return blocks
+
+    def storable(self, index: int, frame: np.ndarray) -> np.ndarray:
+        """Repairs take colours that the frame has already, so that its palette does not overflow."""
+        original, alpha = self.raster(index)
+        visible = np.ones(frame.shape[:2], bool) if alpha is None else alpha[..., 0] > 0
+        changed = (frame != original).any(axis=2) & visible
+        stored = original.copy()
+        if changed.any():
+            colours, _, _ = distinct_colours(original[visible])
+            stored[changed] = colours[nearest_colours(frame[changed], colours)]
+        return stored
+
+    def _read_metadata(self) -> Metadata:
+        metadata = Metadata(durations=self._durations if self.is_stack else (), plays=1)
+        for label, blocks in self._extensions:
+            if label == _COMMENT:
+                metadata.add_text("Comment", b"".join(blocks))
+            elif blocks[0] == _LOOPING:
+                repeats = int.from_bytes(blocks[-1][1:3], "little")
+                metadata.plays = repeats and repeats + 1
+            else:
+                metadata.native.append("application data")
+        return metadata
+
+    def rewrite(self, target: IO[bytes], frames: Iterator[np.ndarray], workers: int) -> list[str]:
+        stored = (self.storable(index, frame) for index, frame in enumerate(frames))
+        extensions = b"".join(_pack_extension(*extension) for extension in self._extensions)
+        return write_frames(target, self._with_alpha(stored), iter(self._durations), extensions)
+
+
+def _pack_extension(label: bytes, blocks: list[bytes]) -> bytes:
+    return _EXTENSION + label + b"".join(bytes([len(block)]) + block for block in blocks) + b"\0"
+
+
+def write(target: IO[bytes], rasters: Iterator[Raster], request: Request) -> None:
+    metadata, extensions = request.metadata, b""
+    if metadata.plays != 1:
+        repeats = min(max(metadata.plays - 1, 0), 0xFFFF)
+        extensions += _pack_extension(_APPLICATION, [_LOOPING, struct.pack("<BH", 1, repeats)])
+    if text := "\n".join(metadata.text_lines()).encode():
+        starts = range(0, len(text), _LONGEST_BLOCK)
+        extensions += _pack_extension(_COMMENT, [text[at : at + _LONGEST_BLOCK] for at in starts])
+    request.warnings.extend(write_frames(target, rasters, metadata.timing(), extensions))
+
+
+open_file = GifFile
