@@ -11,6 +11,10 @@ Method = Literal["adaptive", "alg1", "alg2"]
 ImageMethod = Literal["adaptive", "alg1", "alg2", "amf", "acwmf"]
 ImageNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "specks"]
 AudioNoise = Literal["auto", "clicks", "dropouts"]
+Damage = Literal[
+    "spn", "rvin", "mixed", "missing", "spikes", "hot", "specks",
+    "tick", "click", "crackle", "pop", "dropout", "vinyl", "ring",
+]  # fmt: skip
 Polarity = Literal["both", "bright", "dark"]
 Quality = Literal["fast", "normal", "best"]
 Transform = Literal["dct", "wavelet"]
@@ -110,3 +114,13 @@ class AudioOptions:
                     f"a protected passage must start at 0 or later and end after that, "
                     f"got {start:g}-{end:g}"
                 )
+
+
+@dataclass(frozen=True)
+class CorruptOptions:
+    """What damage to add. `None` asks for what is typical of the medium, or of the kind."""
+
+    noise: Damage | None = None
+    density: float | None = None
+    seed: int = 0
+    whole_pixels: bool = False
