@@ -119,6 +119,14 @@ def ssim(reference: np.ndarray, test: np.ndarray, peak: float | None = None) -> 
     return _or_nan(tally.metrics().ssim)
 
 
+def differs(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Where two arrays differ. A gap that stays a gap does not."""
+    different = before != after
+    if before.dtype.kind == "f" and after.dtype.kind == "f":
+        different &= ~(np.isnan(before) & np.isnan(after))
+    return different
+
+
 def _or_nan(figure: float | None) -> float:
     return math.nan if figure is None else figure
 

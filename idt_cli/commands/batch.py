@@ -23,14 +23,16 @@ class Stream:
 class Medium:
     """The files that a command takes.
 
-    `tag` goes into derived names, as in NAME.denoised.EXT. With a `stream`, the pipeline gets
-    `STANDARD_STREAM` for pipes in that format; all other pipes reach it as files.
+    `tag` goes into derived names, as in NAME.denoised.EXT; without one there is no main output.
+    With a `stream`, the pipeline gets `STANDARD_STREAM` for pipes in that format; all other pipes
+    reach it as files. `omits` names the fields of a record that have no meaning for the command.
     """
 
     command: str
     kinds: tuple[sniff.Medium, ...]
-    tag: str = "denoised"
+    tag: str | None = "denoised"
     stream: Stream | None = None
+    omits: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

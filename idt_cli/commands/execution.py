@@ -54,7 +54,10 @@ class Executor:
         return Result(self._record(task, status="error", output=None, error=message))
 
     def _record(self, task: Task, **fields: Any) -> Record:
-        return new_record(self.medium.command, input=str(task.name), **fields)
+        if "reference" in task.reads:
+            fields["reference"] = self.spools.with_real_names(str(task.reads["reference"]))
+        kept = {name: value for name, value in fields.items() if name not in self.medium.omits}
+        return new_record(self.medium.command, input=str(task.name), **kept)
 
     def _attempt(
         self, task: Task, staging: Staging, workers: int, on_progress: Callable[[float], None]
@@ -136,7 +139,7 @@ def _explain(error: Exception, task: Task) -> str:
         return "not enough memory; in a batch, -j 1 takes one file at a time"
     if isinstance(error, OSError) and error.errno is not None:
         # A failed write, as on a full disk, does not say which file it was for.
-        output = task.writes["output"].path if task.writes else task.name
+        output = task.writes["output"].path if "output" in task.writes else task.name
         return f"{Path(str(error.filename or output))}: {describe_os_error(error)}"
     import traceback
 

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ from idt_cli.errors import FileError
 from idt_cli.formats.atomic import blaming, describe_os_error, real_path
 from idt_cli.formats.sniff import SUFFIXES
 from idt_cli.pipelines.job import STANDARD_STREAM
+
+_OWN_TAGS = r"(\.noisy|\.denoised)+$"
 
 
 @dataclass(frozen=True)
@@ -69,14 +72,18 @@ def _list_folder(top: Path, batch: Batch, medium: Medium) -> Iterator[Input]:
             if is_folder(path):
                 if batch.recursive and not path.is_symlink():
                     yield from walk(path)
-            elif path.suffix.lower() in suffixes and not path.stem.endswith(f".{medium.tag}"):
+            elif path.suffix.lower() in suffixes and not _is_tagged(path, medium.tag):
                 yield Input(path, folder.relative_to(top), from_folder=True)
 
     return walk(top)
 
 
+def _is_tagged(path: Path, tag: str | None) -> bool:
+    return tag is not None and path.stem.endswith(f".{tag}")
+
+
 class ReferenceFolder:
-    """Clean originals, laid out like the inputs and named like them, perhaps in another format."""
+    """Clean originals, laid out and named like the inputs, but for the format and our own tags."""
 
     def __init__(self, top: Path, medium: Medium) -> None:
         self._top = top
@@ -87,7 +94,8 @@ class ReferenceFolder:
         folder = self._top / entry.subfolder
         if os.path.isfile(folder / entry.path.name):  # noqa: PTH113 - Path's can raise
             return folder / entry.path.name
-        candidates = self._by_stem(folder).get(entry.stem, [])
+        index = self._by_stem(folder)
+        candidates = index.get(entry.stem) or index.get(re.sub(_OWN_TAGS, "", entry.stem))
         if not candidates:
             raise FileError(entry.path, f"{folder} holds no reference of that name")
         if len(candidates) > 1:

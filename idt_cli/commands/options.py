@@ -141,10 +141,13 @@ def _as_suffix(_context: click.Context, _option: click.Parameter, name: str | No
     return None if name is None else f".{name.lower().removeprefix('.')}"
 
 
+recursive = _files("-r", "--recursive", is_flag=True, help="Enter subfolders, and mirror them.")
+
+batch = stack(reporting, limits, jobs, bundle("batch", Batch))
+"""Gives the command `batch: Batch`, which takes in whichever files it declares."""
+
 files = stack(
-    reporting,
-    limits,
-    bundle("batch", Batch),
+    batch,
     click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT..."),
     _files("-o", "--output", type=PATH, help="Write here; - is standard output."),
     _files("--out-dir", type=PATH, metavar="DIR", help="Write here, under the inputs' names."),
@@ -152,11 +155,9 @@ files = stack(
     _files("--format", metavar="EXT", callback=_as_suffix, help="Write this format, such as tif."),
     _files("--force", is_flag=True, help="Replace files whose names were derived."),
     _files("--skip-existing", is_flag=True, help="Pass over inputs whose output exists."),
-    _files("-r", "--recursive", is_flag=True, help="Enter subfolders; --out-dir mirrors them."),
+    recursive,
     _files("--dry-run", is_flag=True, help="Measure, and write nothing but --json and --report."),
-    jobs,
 )
-"""Gives the command `batch: Batch`, which takes in whichever side files it declares."""
 
 restoring = stack(files, reference, mask_out, removed_out, preview, gates)
 """What the restoring commands share, but for `mask` and `protect`, which depend on the medium."""

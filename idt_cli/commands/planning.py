@@ -77,7 +77,9 @@ class _Planner:
         for role, pattern in self._batch.given(SIDE_OUTPUTS).items():
             suffix = pattern.suffix.lower() or kind.lossless_suffix
             writes[role] = Target(_expand(pattern, entry), suffix)
-        return writes | {"output": self._main_output(entry, kind)}
+        if self._medium.tag is not None:
+            writes["output"] = self._main_output(entry, kind)
+        return writes
 
     def _main_output(self, entry: Input, kind: FileKind) -> Target:
         batch = self._batch

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from idt_cli.metrics import differs
 from idt_cli.pipelines.job import Outcome, PictureView, SeriesView, SoundView
 from idt_cli.reports.rendering import (
     STAGES,
     busiest_window,
     crop_picture,
-    differs,
     extent_note,
     plot_lanes,
 )
@@ -103,7 +103,7 @@ def _levels(heights: np.ndarray) -> list[int]:
 
 
 def _sound(view: SoundView, allowance: int) -> Exhibit:
-    """Waveforms and players of the passage with most repairs, or waveforms alone if room is short."""
+    """Waveforms and players of the passage with most repairs. Short of room, waveforms alone."""
     import soundfile
 
     frames = allowance // (_BYTES_PER_SOUND_SAMPLE * min(view.before.shape[1], _PLAYER_CHANNELS))

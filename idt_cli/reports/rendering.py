@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from idt_cli.metrics import differs
 from idt_cli.pipelines.job import PictureView, SeriesView, SoundView
 
 STAGES = ("before", "after", "removed")
@@ -45,14 +46,6 @@ class Lane:
 
     name: str
     plots: tuple[Plot, ...]
-
-
-def differs(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Where two arrays differ. A gap that stays a gap does not."""
-    different = before != after
-    if before.dtype.kind == "f" and after.dtype.kind == "f":
-        different &= ~(np.isnan(before) & np.isnan(after))
-    return different
 
 
 def busiest_window(changed: np.ndarray, sizes: tuple[int, ...]) -> tuple[slice, ...]:

@@ -1,0 +1,160 @@
+"""Measure a file of any medium against its reference, a frame or a block at a time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from idt_cli.errors import FileError
+from idt_cli.formats.arrays import read_array, read_header
+from idt_cli.formats.checks import reading
+from idt_cli.formats.picture import Layout
+from idt_cli.formats.pictures import open_picture
+from idt_cli.formats.sniff import expect, identify
+from idt_cli.formats.sounds import SoundFile, open_sound
+from idt_cli.formats.table import read_table
+from idt_cli.metrics import Tally, differs
+from idt_cli.pipelines.job import Job, Outcome, PictureView, SeriesView, SoundView, View
+from idt_cli.settings import Limits
+
+_BLOCK_SECONDS = 10
+_PICTURE_AXES = (2, 3, 4)
+_MOST_SERIES_SHOWN = 64
+
+
+class _Comparison:
+    """Counts what differs, and keeps the view of the piece that differs most."""
+
+    def __init__(self, peak: float | None = None) -> None:
+        self._tally = Tally(peak)
+        self._changed = self._samples = 0
+        self._most_changed = -1
+        self._view: View | None = None
+
+    def add(self, reference: np.ndarray, test: np.ndarray, view: View) -> None:
+        if isinstance(view, PictureView):
+            self._tally.add_frame(reference, test)
+        else:
+            self._tally.add_block(reference, test)
+        changed = int(np.count_nonzero(differs(reference, test)))
+        self._changed += changed
+        self._samples += reference.size
+        if changed > self._most_changed:
+            self._most_changed, self._view = changed, view
+
+    def outcome(self, *warnings: str) -> Outcome:
+        return Outcome(
+            method="compare",
+            noise="unknown",
+            density=self._changed / self._samples,
+            changed=self._changed,
+            samples=self._samples,
+            iterations=0,
+            warnings=tuple(dict.fromkeys(warnings)),
+            metrics=self._tally.metrics(),
+            view=self._view,
+        )
+
+
+def compare_files(job: Job) -> Outcome:
+    """How `job.source` differs from `job.reference`. Their formats need not be the same."""
+    if job.reference is None:
+        raise FileError(job.source, "there is no reference to compare it with")
+    media = {_medium(job.source), _medium(job.reference)}
+    if _medium(job.source) == "sound":
+        return _compare_sounds(job, job.reference)
+    if "picture" in media or media == {"frames"}:
+        return _compare_pictures(job, job.reference)
+    return _compare_series(job, job.reference)
+
+
+def _medium(path: Path) -> str:
+    """As sniffed, but an array that can be seen as a picture or a stack is "frames"."""
+    medium = identify(path).medium
+    if medium != "array":
+        return medium
+    with reading(path, ".npy"), path.open("rb") as stream:
+        return "frames" if len(read_header(stream, path).shape) in _PICTURE_AXES else medium
+
+
+def _mismatch(job: Job, own: str, reference: str) -> FileError:
+    return FileError(job.source, f"it has {own}, but {job.reference} has {reference}")
+
+
+def _compare_pictures(job: Job, reference_path: Path) -> Outcome:
+    with (
+        open_picture(job.source, job.limits) as test,
+        open_picture(reference_path, job.limits) as reference,
+    ):
+        count = len(test.layouts)
+        if count != len(reference.layouts):
+            raise _mismatch(job, f"{count:,} frame(s)", f"{len(reference.layouts):,}")
+        pairs = list(zip(test.layouts, reference.layouts, strict=True))
+        for own, other in pairs:
+            # Grey that was saved as RGB is still the same picture.
+            fits = own.channels == other.channels or 1 in (own.channels, other.channels)
+            if not fits or (own.rows, own.columns) != (other.rows, other.columns):
+                raise _mismatch(job, _describe(own), _describe(other))
+        warnings = [*test.warnings, *reference.warnings]
+        comparison = _Comparison(_peak(reference.layouts[0]))
+        for index, (own, other) in enumerate(pairs):
+            frame, own_peak, peak = test.read(index), _peak(own), _peak(other)
+            if own_peak and peak and own_peak != peak:
+                frame = frame * float(peak) / own_peak
+                warnings.append(f"scaled from a peak of {own_peak:g} to the reference's {peak:g}")
+            clean, frame = np.broadcast_arrays(reference.read(index), frame)
+            shown = np.s_[..., : 3 if clean.shape[-1] >= 3 else 1]
+            comparison.add(clean, frame, PictureView(frame[shown], clean[shown]))
+            job.on_progress((index + 1) / count)
+    return comparison.outcome(*warnings)
+
+
+def _describe(layout: Layout) -> str:
+    return f"{layout.columns}×{layout.rows} pixels of {layout.channels} channel(s)"
+
+
+def _peak(layout: Layout) -> float | None:
+    """White, for the types that have one. Floats and wider integers hold measurements."""
+    if layout.span is not None:
+        return layout.span[1] - layout.span[0]
+    return {"bool": 1, "uint8": 255, "uint16": 65535}.get(layout.dtype.name)
+
+
+def _compare_sounds(job: Job, reference_path: Path) -> Outcome:
+    def describe(sound: SoundFile) -> str:
+        return f"{sound.frames:,} frames of {sound.channels} channel(s) at {sound.rate:,} Hz"
+
+    with (
+        open_sound(job.source, job.limits) as test,
+        open_sound(reference_path, job.limits) as reference,
+    ):
+        if describe(test) != describe(reference):
+            raise _mismatch(job, describe(test), describe(reference))
+        comparison, length = _Comparison(peak=1), _BLOCK_SECONDS * test.rate
+        for start in range(0, test.frames, length):
+            clean, block = reference.read(start, length), test.read(start, length)
+            comparison.add(clean, block, SoundView(block, clean, test.rate, start / test.rate))
+            job.on_progress((start + len(block)) / test.frames)
+    return comparison.outcome(*test.warnings, *reference.warnings)
+
+
+def _compare_series(job: Job, reference_path: Path) -> Outcome:
+    test, reference = (_read_series(path, job.limits) for path in (job.source, reference_path))
+    if test.squeeze().shape != reference.squeeze().shape:
+        raise _mismatch(job, f"the shape {test.shape}", f"{reference.shape}")
+    test = test.reshape(reference.shape)
+    before, after = (
+        np.atleast_1d(part)
+        .reshape(len(np.atleast_1d(part)), -1)[:, :_MOST_SERIES_SHOWN]
+        .astype(float)
+        for part in (test, reference)
+    )
+    names = tuple(f"series {number + 1}" for number in range(before.shape[1]))
+    comparison = _Comparison()
+    comparison.add(reference, test, SeriesView(before, after, names))
+    return comparison.outcome()
+
+
+def _read_series(path: Path, limits: Limits) -> np.ndarray:
+    if expect(path, "table", "array").medium == "array":
+        return read_array(path, limits)
+    return read_table(path, limits).values

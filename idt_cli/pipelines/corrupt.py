@@ -1,0 +1,145 @@
+"""Add reproducible damage to a file of any medium, keeping its depth and metadata."""
+
+import contextlib
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from idt_cli.corruption import pictures, sounds
+from idt_cli.corruption.detector import add_hot_pixels, add_specks
+from idt_cli.corruption.series import add_spikes
+from idt_cli.errors import DataError
+from idt_cli.formats.arrays import read_array, write_array
+from idt_cli.formats.pictures import open_picture, write_picture
+from idt_cli.formats.sniff import identify
+from idt_cli.formats.sounds import create_sound, open_sound
+from idt_cli.metrics import Tally, differs
+from idt_cli.pipelines.job import Job, Outcome
+from idt_cli.settings import CorruptOptions
+
+_ANY_MEDIUM = (*pictures.KINDS, "spikes")
+_OF_FRAMES = {"hot": add_hot_pixels, "specks": add_specks}
+_TYPICAL_DENSITY = dict.fromkeys(pictures.KINDS, 0.1) | {
+    "spikes": 0.01,
+    "hot": 0.001,
+    "specks": 0.005,
+}
+# Clicks are sized by the loudness of their block, so a short recording is a single one.
+_BLOCK_SECONDS = 30
+_FULL_SCALE = (-1.0, 1.0)
+
+
+class _Damage:
+    """One stream of random numbers for the whole file, and a tally of what it did."""
+
+    def __init__(
+        self, options: CorruptOptions, default: str, kinds: Collection[str], medium: str
+    ) -> None:
+        self.kind = options.noise or default
+        if self.kind not in kinds:
+            raise DataError(f"{medium} cannot take {self.kind}; use one of {', '.join(kinds)}")
+        self._options = options
+        self._rng = np.random.default_rng(options.seed)
+        self._density = options.density
+        if self._density is None:
+            self._density = _TYPICAL_DENSITY.get(self.kind)
+        self.tally = Tally()
+        self._changed = self._samples = 0
+
+    def add(
+        self, samples: np.ndarray, span: tuple[float, float] | None = None, rate: int = 0
+    ) -> np.ndarray:
+        """A damaged copy. Gaps stay gaps."""
+        if self._density is None or self.kind in sounds.KINDS:
+            damaged = sounds.add_clicks(samples, rate, self.kind, self._rng, self._density)
+        elif self.kind == "spikes":
+            damaged = add_spikes(samples, self._density, self._rng)
+        elif self.kind in _OF_FRAMES:
+            damaged = _OF_FRAMES[self.kind](samples, self._density, self._rng)
+        else:
+            together = self._options.whole_pixels
+            damaged = pictures.add_impulses(
+                samples, self.kind, self._density, self._rng, span=span, whole_pixels=together
+            )
+        if span is not None and samples.dtype.kind in "iu":
+            damaged = damaged.clip(int(span[0]), int(span[1]))
+        return np.where(np.isnan(samples), samples, damaged)
+
+    def count(self, clean: np.ndarray, stored: np.ndarray, *, is_frame: bool = False) -> None:
+        (self.tally.add_frame if is_frame else self.tally.add_block)(clean, stored)
+        self._changed += int(np.count_nonzero(differs(clean, stored)))
+        self._samples += clean.size
+
+    def outcome(self, *warnings: str) -> Outcome:
+        return Outcome(
+            method="corrupt",
+            noise=self.kind,
+            density=self._changed / self._samples if self._density is None else self._density,
+            changed=self._changed,
+            samples=self._samples,
+            iterations=0,
+            warnings=warnings,
+            metrics=self.tally.metrics(),
+            details={"seed": self._options.seed},
+        )
+
+
+def corrupt_file(job: Job, options: CorruptOptions) -> Outcome:
+    """The outcome's metrics are those of the damaged file against `job.source`."""
+    medium = identify(job.source).medium
+    if medium == "sound":
+        return _corrupt_sound(job, options)
+    stays_array = job.output is None or job.output.suffix == ".npy"
+    if medium == "array" and stays_array and options.noise not in _OF_FRAMES:
+        return _corrupt_array(job, options)
+    return _corrupt_picture(job, options)
+
+
+def _corrupt_picture(job: Job, options: CorruptOptions) -> Outcome:
+    damage = _Damage(options, "spn", (*_ANY_MEDIUM, *_OF_FRAMES), "a picture")
+    with open_picture(job.source, job.limits) as picture:
+
+        def frames() -> Iterator[np.ndarray]:
+            for index, layout in enumerate(picture.layouts):
+                clean = picture.read(index)
+                stored = picture.storable(index, damage.add(clean, layout.span))
+                damage.count(clean, stored, is_frame=True)
+                job.on_progress((index + 1) / len(picture.layouts))
+                yield stored
+
+        lost = []
+        if job.output is None:
+            for _ in frames():
+                pass
+        else:
+            path, suffix = job.output.path, job.output.suffix
+            lost = write_picture(path, suffix, frames(), like=picture, workers=job.workers)
+    return damage.outcome(*picture.warnings, *lost)
+
+
+def _corrupt_sound(job: Job, options: CorruptOptions) -> Outcome:
+    damage = _Damage(options, "click", (*sounds.KINDS, *_ANY_MEDIUM), "a sound")
+    with contextlib.ExitStack() as files:
+        sound = files.enter_context(open_sound(job.source, job.limits))
+        writer = job.output and files.enter_context(
+            create_sound(job.output.path, job.output.suffix, like=sound)
+        )
+        damage.tally, length = Tally(peak=1), _BLOCK_SECONDS * sound.rate
+        for start in range(0, sound.frames, length):
+            clean = sound.read(start, length)
+            stored = sound.storable(damage.add(clean, _FULL_SCALE, sound.rate))
+            damage.count(clean, stored)
+            if writer:
+                writer.write(stored)
+            job.on_progress((start + len(clean)) / sound.frames)
+    return damage.outcome(*sound.warnings, *(writer.warnings if writer else ()))
+
+
+def _corrupt_array(job: Job, options: CorruptOptions) -> Outcome:
+    damage = _Damage(options, "spikes", (*_ANY_MEDIUM, *_OF_FRAMES), "an array")
+    clean = np.atleast_1d(read_array(job.source, job.limits))
+    damaged = damage.add(clean)
+    damage.count(clean, damaged)
+    if job.output is not None:
+        write_array(job.output.path, damaged)
+    return damage.outcome()
