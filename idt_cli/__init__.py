@@ -9,11 +9,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "IdtError": "errors",
+    "NoiseEstimate": "engine.picture.estimate",
     "PaperSettings": "settings",
     "Restoration": "pipelines.restoration",
     "Separation": "engine.loop",
     "denoise_audio": "pipelines.audio",
     "denoise_image": "pipelines.image",
+    "estimate_noise": "pipelines.image",
     "separate": "pipelines.separate",
 }
 

@@ -68,7 +68,7 @@ class Tally:
         reference, test = np.atleast_3d(reference, test)
         rows, columns, channels = reference.shape
         radius = min(_WINDOW_RADIUS, (min(rows, columns) - 1) // 2)
-        reach, peak = _TILE + 2 * radius, self._full_scale()
+        reach, peak = _TILE + 2 * radius, self.full_scale()
         for top in range(0, rows - 2 * radius, _TILE):
             for left in range(0, columns - 2 * radius, _TILE):
                 for channel in range(channels):
@@ -82,12 +82,13 @@ class Tally:
         if not self._samples:
             return Metrics(psnr_db=None, ssim=None, snr_db=None)
         return Metrics(
-            psnr_db=_decibels(self._samples * self._full_scale() ** 2, self._error_energy),
+            psnr_db=_decibels(self._samples * self.full_scale() ** 2, self._error_energy),
             ssim=self._similarity / self._windows if self._windows else None,
             snr_db=_decibels(self._signal_energy, self._error_energy),
         )
 
-    def _full_scale(self) -> float:
+    def full_scale(self) -> float:
+        """The peak in use, given or found from the reference so far."""
         if self._peak is not None:
             return float(self._peak)
         if self._low >= 0 and self._high <= 1:

@@ -76,7 +76,7 @@ class ImageOptions:
     """How to restore a picture. `denoise_image` explains each field."""
 
     method: ImageMethod = "adaptive"
-    noise: ImageNoise = "auto"
+    noise: ImageNoise | None = None
     quality: Quality = "normal"
     sensitivity: float = 1.0
     polarity: Polarity = "both"
@@ -86,7 +86,9 @@ class ImageOptions:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, get_args(ImageMethod))
-        check_choice("noise", self.noise, get_args(ImageNoise))
+        check_choice("noise", self.noise or "auto", get_args(ImageNoise))
+        if self.method != "adaptive" and self.noise in ("hot", "specks"):
+            raise SettingError(f"noise {self.noise} needs the adaptive method, not {self.method}")
         check_choice("quality", self.quality, get_args(Quality))
         check_choice("polarity", self.polarity, get_args(Polarity))
         check_sensitivity(self.sensitivity)

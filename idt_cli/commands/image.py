@@ -1,7 +1,7 @@
 """`idt image`."""
 
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import click
 
@@ -20,7 +20,11 @@ convert scan.pdf png:- | idt image - --noise specks > scan.png
 
 
 @options.command(EXAMPLES)
-@options.choice("--noise", ImageNoise, "The kind of damage; auto finds it from the picture.")
+@click.option(
+    "--noise",
+    type=click.Choice(get_args(ImageNoise), case_sensitive=False),
+    help="The kind of damage. The default, unless there is a --mask, is auto: found from the picture.",
+)
 @options.quality
 @options.sensitivity
 @options.method(ImageMethod)

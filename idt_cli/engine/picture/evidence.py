@@ -1,0 +1,93 @@
+"""Counting impulses where they cannot hide.
+
+An impulse does not depend on its neighbours. So take the samples whose neighbours rule out a value
+(the *trials*), and count how often the value is there all the same (the *hits*): the ratio is the
+density of the noise, with no need to restore anything. All of this runs on uint8, which is fast.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idt_cli.engine.picture.estimate import WHITE
+from idt_cli.engine.picture.neighbours import RING, over
+from idt_cli.engine.picture.tiles import BLOCK
+
+RAIL_CLEARANCE = 40
+"""How far from a rail all eight neighbours must be for a sample to be a trial of that rail."""
+RING_MARGIN = 24
+
+PEPPER, SALT, RANDOM = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """For each sample, the values from `below` to `above` that its neighbours make plausible."""
+
+    below: np.ndarray
+    above: np.ndarray
+
+    @classmethod
+    def between(cls, least: np.ndarray, most: np.ndarray, margin: int) -> "Bounds":
+        """The neighbours' range, widened on each side by `margin` and by its own width."""
+        room = np.minimum(most - least, np.full_like(most, WHITE - margin))
+        room += np.uint8(margin)
+        return cls(np.maximum(least, room) - room, np.minimum(most, ~room) + room)
+
+    @property
+    def exposure(self) -> np.ndarray:
+        """How many of the 256 levels are ruled out."""
+        return self.below + ~self.above
+
+    def rule_out(self, levels: np.ndarray | int) -> np.ndarray:
+        return (levels < self.below) | (levels > self.above)
+
+
+def find_hits(
+    levels: np.ndarray, rails: tuple[int, int]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The hits and the trials of pepper, salt and random values; the last trials in 256ths."""
+    least, most = over(np.minimum, levels, RING), over(np.maximum, levels, RING)
+    at_low, at_high = levels == rails[0], levels == rails[1]
+    pepper_trials = least > min(rails[0] + RAIL_CLEARANCE, WHITE)
+    salt_trials = most < max(rails[1] - RAIL_CLEARANCE, 0)
+    bounds = Bounds.between(least, most, RING_MARGIN)
+    strays = bounds.rule_out(levels) & ~(at_low | at_high)
+    hits = [pepper_trials & at_low, salt_trials & at_high, strays]
+    return hits, [pepper_trials, salt_trials, bounds.exposure]
+
+
+def cell_sums(window: np.ndarray) -> np.ndarray:
+    """Sums of bool or uint8 over the channels and each 16×16 cell."""
+    channels, rows, columns = window.shape
+    strips = window.view(np.uint8).reshape(channels, rows // BLOCK, BLOCK, columns)
+    sums = strips.sum(axis=2, dtype=np.uint8 if window.dtype == bool else np.uint16)
+    cells = sums.reshape(channels, rows // BLOCK, -1, BLOCK) @ np.ones(BLOCK, np.float32)
+    return cells.sum(axis=0)
+
+
+def pool(cells: np.ndarray) -> np.ndarray:
+    """Sums over each cell and the eight around it."""
+    padded = np.pad(cells, 1)
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Hits and trials, shaped (the three kinds, rows of cells, columns of cells)."""
+
+    hits: np.ndarray
+    trials: np.ndarray
+
+    @classmethod
+    def of(cls, window: np.ndarray, rails: tuple[int, int]) -> "Evidence":
+        hits, trials = (np.stack([*map(cell_sums, maps)]) for maps in find_hits(window, rails))
+        trials[RANDOM] /= WHITE + 1
+        return cls(hits, trials)
+
+    def clean_cells(self, densities: np.ndarray) -> np.ndarray:
+        """Cells around which far fewer impulses show than noise of these densities would give."""
+        expected = pool(np.tensordot(densities, self.trials, 1))
+        found = pool(self.hits[densities > 0].sum(axis=0))
+        return (expected >= 12) & (found < expected / 8)

@@ -1,0 +1,118 @@
+"""Cutting a picture into overlapping windows that fit the cache and can be restored apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+BLOCK = 16
+MARGIN = BLOCK
+TILE_SHAPE = (512, 512)
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """One axis of a tile."""
+
+    core: slice
+    """The part of the picture that this tile answers for."""
+    sources: np.ndarray
+    """For each place in the window, its place in the picture; mirrored beyond the edges."""
+    start: int
+    """Where the window would start in a picture without edges."""
+
+    @classmethod
+    def around(cls, first: int, stop: int, length: int, margin: int) -> "Extent":
+        size = stop - first + (first - stop) % margin + 2 * margin
+        folded = np.arange(first - margin, first - margin + size) % (2 * length)
+        return cls(slice(first, stop), np.minimum(folded, 2 * length - 1 - folded), first - margin)
+
+    @property
+    def core_in_window(self) -> slice:
+        return slice(self.core.start - self.start, self.core.stop - self.start)
+
+    @property
+    def real(self) -> slice:
+        """The part of the picture that the window covers."""
+        return slice(max(self.start, 0), int(self.sources.max()) + 1)
+
+    def reflections(self) -> tuple[np.ndarray, np.ndarray]:
+        """The places in the window that are mirror images, and the places of their originals."""
+        originals = self.sources - self.start
+        copies = np.flatnonzero((originals != np.arange(len(originals))) & (originals >= 0))
+        return copies, originals[copies]
+
+
+class Tile:
+    """A rectangle of a picture, and the window in which it is restored."""
+
+    def __init__(self, rows: Extent, columns: Extent) -> None:
+        self.rows, self.columns = rows, columns
+        self.core = np.s_[:, rows.core, columns.core]
+        self.core_in_window = np.s_[:, rows.core_in_window, columns.core_in_window]
+        self._reflections = rows.reflections(), columns.reflections()
+
+    def cut(self, planes: np.ndarray) -> np.ndarray:
+        """A contiguous copy of the window."""
+        rows, columns = self.rows, self.columns
+        real = planes[:, rows.real, columns.real]
+        top, left = rows.real.start - rows.start, columns.real.start - columns.start
+        window = np.zeros((len(planes), len(rows.sources), len(columns.sources)), planes.dtype)
+        window[:, top : top + real.shape[1], left : left + real.shape[2]] = real
+        return self.mirror(window)
+
+    def mirror(self, window: np.ndarray) -> np.ndarray:
+        """Refresh, in place, the parts of `window` that lie beyond the picture."""
+        (row_copies, row_originals), (column_copies, column_originals) = self._reflections
+        window[:, row_copies] = window[:, row_originals]
+        window[:, :, column_copies] = window[:, :, column_originals]
+        return window
+
+
+def tiles(
+    shape: tuple[int, ...],
+    origin: tuple[int, int] = (0, 0),
+    tile_shape: tuple[int, int] = TILE_SHAPE,
+    margin: int = MARGIN,
+) -> Iterator[Tile]:
+    """Tiles covering (rows, columns), on the grid of a larger picture in which it lies at `origin`."""
+
+    def extents(length: int, offset: int, size: int) -> list[Extent]:
+        cuts = [0, *range(size - offset % size, length, size), length]
+        return [Extent.around(cuts[k], cuts[k + 1], length, margin) for k in range(len(cuts) - 1)]
+
+    across = extents(shape[1], origin[1], tile_shape[1])
+    for rows in extents(shape[0], origin[0], tile_shape[0]):
+        for columns in across:
+            yield Tile(rows, columns)
+
+
+class Patches:
+    """Single blocks centred on a few pixels of a window, stacked as one narrow window.
+
+    Where damage is rare, this spares the work on all the blocks that hold none.
+    """
+
+    def __init__(self, centres: np.ndarray) -> None:
+        self._rows, self._columns = np.divmod(np.flatnonzero(centres), centres.shape[1])
+
+    def cut(self, window: np.ndarray) -> np.ndarray:
+        blocks = np.lib.stride_tricks.sliding_window_view(window, (BLOCK, BLOCK), axis=(1, 2))
+        chosen = blocks[:, self._rows - BLOCK // 2, self._columns - BLOCK // 2]
+        return np.ascontiguousarray(chosen).reshape(len(window), -1, BLOCK)
+
+    def paste(self, patches: np.ndarray, window: np.ndarray) -> np.ndarray:
+        """A copy of `window` with the centre pixels of `patches`."""
+        pasted = window.copy()
+        pasted[:, self._rows, self._columns] = patches[:, BLOCK // 2 :: BLOCK, BLOCK // 2]
+        return pasted
+
+    @classmethod
+    def where_cheaper(cls, suspects: np.ndarray) -> "Patches | None":
+        """Patches around a window's suspects, unless they would cover more than the window."""
+        if np.count_nonzero(suspects) * BLOCK**2 > suspects.size:
+            return None
+        reach = BLOCK // 2
+        centres = np.zeros(suspects.shape[1:], bool)
+        centres[reach:-reach, reach:-reach] = suspects.any(axis=0)[reach:-reach, reach:-reach]
+        return cls(centres) if centres.any() else None

@@ -1,0 +1,151 @@
+"""Deciding what kind of noise a frame has, and handing it to the engine for that kind.
+
+Frames here are (rows, columns, channels), and every sample is finite.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from idt_cli.engine.picture import restore
+from idt_cli.engine.picture.estimate import NoiseEstimate
+from idt_cli.engine.picture.survey import blank_estimate, survey
+from idt_cli.pipelines import detector
+from idt_cli.pipelines.image_context import Context
+from idt_cli.pipelines.restoration import Restoration
+from idt_cli.settings import ImageOptions
+
+# Once the user has named the noise, this much less evidence of it is asked for.
+_BENEFIT_OF_DOUBT = 5
+# Salt with pepper at this density is never a detector's doing.
+_PLAINLY_SYNTHETIC = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """A frame after one engine's work. If nothing was done, `signal` is the very array that went in."""
+
+    signal: np.ndarray
+    noise: str = "none"
+    density: float = 0.0
+    iterations: int = 0
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, done: Restoration) -> "Repair":
+        return cls(done.signal, done.noise, done.density, done.iterations, done.warnings)
+
+
+def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
+    if options.noise == "hot":
+        return _remove_hot(frame, options, context)
+    if options.noise == "specks":
+        return _remove_specks(frame, options)
+    noise = context.estimate or survey_as_asked(frame, options, context)
+    if options.method != "adaptive":
+        return _run_paper_method(frame, noise, options, context)
+    if options.noise in (None, "auto") and context.estimate is None:
+        if min(noise.pepper, noise.salt) < _PLAINLY_SYNTHETIC / 2 and detector.looks_like_detector(
+            frame
+        ):
+            return _remove_hot(frame, options, context)
+        if detector.looks_specked(frame):
+            return _remove_specks(frame, options)
+    return _remove_impulses(frame, noise, options, context)
+
+
+def survey_as_asked(frame: np.ndarray, options: ImageOptions, context: Context) -> NoiseEstimate:
+    """The frame's noise, as far as it is of the kind and polarity that the options name."""
+    named = options.noise not in (None, "auto")
+    sensitivity = options.sensitivity * (_BENEFIT_OF_DOUBT if named else 1)
+    lost_value = 0 if options.noise == "missing" else None
+    noise = survey(_planes(frame), sensitivity, context.workers, lost_value)
+    if options.noise == "rvin":
+        noise = replace(noise, pepper=0.0, salt=0.0, random=noise.local_density)
+    if options.noise in ("spn", "missing"):
+        noise = replace(noise, random=0.0)
+    if options.noise == "missing" or options.polarity == "dark":
+        noise = replace(noise, salt=0.0)
+    if options.polarity == "bright":
+        noise = replace(noise, pepper=0.0)
+    return noise
+
+
+def fill(frame: np.ndarray, gaps: np.ndarray, options: ImageOptions, context: Context) -> Repair:
+    """Restore the samples marked as gaps, which may hold anything, from the others."""
+    # Whatever the gaps hold must not stretch the scale.
+    stand_in = frame.flat[gaps.argmin()] if not gaps.all() else frame.dtype.type(0)
+    signal = np.where(gaps, stand_in, frame)
+    planes, settings = _planes(signal.copy()), _settings(options, context)
+    iterations = restore.fill_in(
+        planes, gaps.transpose(2, 0, 1), blank_estimate(planes), settings, _planes(signal)
+    )
+    return Repair(signal, "missing", float(gaps.mean()), iterations)
+
+
+def _remove_impulses(
+    frame: np.ndarray, noise: NoiseEstimate, options: ImageOptions, context: Context
+) -> Repair:
+    if noise.kind == "none":
+        return Repair(frame)
+    signal = frame.copy()
+    iterations = restore.remove_impulses(
+        _planes(frame), noise, _settings(options, context), _planes(signal)
+    )
+    return Repair(signal, noise.kind, noise.density, iterations)
+
+
+def _remove_hot(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
+    return Repair.of(
+        detector.remove_hot(
+            frame,
+            neighbours=context.neighbours,
+            usable=context.usable,
+            defects=context.defects,
+            polarity=options.polarity,
+            sensitivity=options.sensitivity,
+            quality=options.quality,
+            workers=context.workers,
+        )
+    )
+
+
+def _remove_specks(frame: np.ndarray, options: ImageOptions) -> Repair:
+    return Repair.of(
+        detector.remove_specks(frame, polarity=options.polarity, sensitivity=options.sensitivity)
+    )
+
+
+def _run_paper_method(
+    frame: np.ndarray, noise: NoiseEstimate, options: ImageOptions, context: Context
+) -> Repair:
+    from idt_cli.pipelines.paper import restore_picture
+
+    kind = noise.kind if options.noise in (None, "auto") else str(options.noise)
+    if kind == "none" or noise.rails[0] == noise.rails[1]:
+        return Repair(frame)
+    parts = restore_picture(
+        frame,
+        method=options.method,
+        noise=kind,
+        span=noise.rails,
+        settings=options.paper,
+        on_step=context.on_step,
+    )
+    damaged = {"both": parts.noise != 0, "bright": parts.noise > 0, "dark": parts.noise < 0}[
+        options.polarity
+    ]
+    values = parts.signal if frame.dtype.kind == "f" else np.rint(parts.signal).clip(*noise.span)
+    signal = np.where(damaged, values.astype(frame.dtype), frame)
+    return Repair(signal, kind, noise.density, parts.iterations)
+
+
+def _planes(frame: np.ndarray) -> np.ndarray:
+    """A view as the engine wants it."""
+    return (frame.view(np.int8) if frame.dtype == bool else frame).transpose(2, 0, 1)
+
+
+def _settings(options: ImageOptions, context: Context) -> restore.Settings:
+    return restore.Settings(
+        options.quality, options.sensitivity, options.polarity, context.workers, context.origin
+    )
