@@ -16,6 +16,7 @@ _HOMES = {
     "denoise_audio": "pipelines.audio",
     "denoise_image": "pipelines.image",
     "estimate_noise": "pipelines.image",
+    "denoise_series": "pipelines.series",
     "separate": "pipelines.separate",
 }
 

@@ -15,6 +15,7 @@ Damage = Literal[
     "spn", "rvin", "mixed", "missing", "spikes", "hot", "specks",
     "tick", "click", "crackle", "pop", "dropout", "vinyl", "ring",
 ]  # fmt: skip
+SeriesNoise = Literal["auto", "spikes"]
 Polarity = Literal["both", "bright", "dark"]
 Quality = Literal["fast", "normal", "best"]
 Transform = Literal["dct", "wavelet"]
@@ -126,3 +127,34 @@ class CorruptOptions:
     density: float | None = None
     seed: int = 0
     whole_pixels: bool = False
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    """How to despike series. `denoise_series` explains each field."""
+
+    axis: int | None = None
+    method: Method = "adaptive"
+    noise: SeriesNoise | None = None
+    quality: Quality = "normal"
+    sensitivity: float = 1.0
+    polarity: Polarity = "both"
+    fill: bool = False
+    neighbours: bool | None = None
+    paper: PaperSettings = PaperSettings()
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, get_args(Method))
+        check_choice("noise", self.noise or "auto", get_args(SeriesNoise))
+        check_choice("quality", self.quality, get_args(Quality))
+        check_choice("polarity", self.polarity, get_args(Polarity))
+        check_sensitivity(self.sensitivity)
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Which columns to despike, by name or by number from 1, and what cannot be guessed."""
+
+    columns: tuple[str, ...] = ()
+    delimiter: str | None = None
+    decimal: str | None = None

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from idt_cli.errors import DataError, FileError
+from idt_cli.formats.checks import check_limits, reading
 from idt_cli.formats.table_layout import Layout, find_layout
 from idt_cli.formats.table_numbers import is_number, parse_number
 from idt_cli.formats.table_text import SPACES, Encoding, decode, split_lines
@@ -45,19 +46,16 @@ class Table:
 
 def read_table(
     path: Path,
-    limits: Limits | None = None,
+    limits: Limits = Limits(),
     *,
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Table:
     """Read `path`. The delimiter and the decimal mark ("." or ",") are found unless given."""
-    most = (limits or Limits()).pixels
-    try:
+    with reading(path, "text"):
         text, encoding = decode(path.read_bytes())
-    except OSError as error:
-        raise FileError(path, f"cannot be read: {error.strerror}") from error
     if not text.strip():
-        raise FileError(path, "is empty")
+        raise FileError(path, "the file is empty")
     if "\0" in text[:_BINARY_SNIFF].rstrip("\0"):
         raise FileError(path, "is not a text table")
     lines = split_lines(text)
@@ -65,8 +63,7 @@ def read_table(
         layout = find_layout(lines, delimiter, decimal)
     except DataError as error:
         raise FileError(path, str(error)) from error
-    if (cells := len(layout.rows) * len(layout.marks)) > most:
-        raise FileError(path, f"has {cells:,} cells, over the limit of {most:,}; see --max-pixels")
+    check_limits(path, limits, pixels=len(layout.rows) * len(layout.marks))
 
     reader = _RowReader(lines, layout)
     step = max(_CELLS_AT_ONCE // len(layout.names), 1)

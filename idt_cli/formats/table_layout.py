@@ -17,7 +17,7 @@ _FEWEST_SAMPLED_LINES = 12
 _LONGEST_PREAMBLE = 300
 _LONGEST_FOOTER = 20
 _SHORTEST_AXIS = 8
-_DATE = re.compile(r"\d+[-/.:]\d+[-/.:]\d+")
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d|\d+[- ][^\W\d]{3,9}[- ]\d+")
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum(me|a)?|gesamt|mean|mittelwert|average|avg|median|min(imum)?"
     r"|max(imum)?|count|std\.? ?(dev)?",
@@ -29,7 +29,8 @@ _SUMMARY = re.compile(
 class Layout:
     """`rows` are the lines that may hold data; `marks` has each numeric column's decimal mark.
 
-    `header_is_axis` says that the names are numbers in order, such as wavelengths.
+    `header_is_axis` says that the names are numbers in order, such as wavelengths, and
+    `is_dated` that a column of text holds dates or times of day.
     """
 
     splitter: Splitter
@@ -37,6 +38,7 @@ class Layout:
     names: list[str]
     marks: dict[int, str]
     header_is_axis: bool
+    is_dated: bool
     warnings: tuple[str, ...]
 
 
@@ -76,7 +78,9 @@ def find_layout(lines: Sequence[str], delimiter: str | None, decimal: str | None
     above = head[:start] or [splitter.cells(comment)]
     names = grid.names(above[-1:] if header_is_axis else above)
     marks, warnings = grid.decimal_marks(decimal)
-    return Layout(splitter, rows[start:stop], names, marks, header_is_axis, warnings)
+    return Layout(
+        splitter, rows[start:stop], names, marks, header_is_axis, grid.is_dated(), warnings
+    )
 
 
 def _find_delimiter(opening: list[str], sampled: list[str], decimal: str | None) -> str:
@@ -180,6 +184,10 @@ class _Grid:
             for at, cells in enumerate(self.columns)
             if 2 * sum(bool(re.search(r"\d", cell)) for cell in cells) > len(cells)
         ]
+
+    def is_dated(self) -> bool:
+        texts = (self.columns[at] for at in self.stamped if at not in self.numeric)
+        return any(_DATE.match(unquote(cells[len(cells) // 2])) for cells in texts)
 
     def _labelled(self, row: list[str]) -> bool:
         """Whether the row starts with a word where the data has numbers or time stamps."""

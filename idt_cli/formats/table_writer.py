@@ -1,6 +1,8 @@
 """Write numbers back into a table's text, each in the style of its column."""
 
+import csv
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -8,12 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
+from idt_cli.formats.checks import writing
 from idt_cli.formats.table import Table
 from idt_cli.formats.table_layout import sample_of
-from idt_cli.formats.table_numbers import NumberStyle, exact_text, number_style, parse_number
+from idt_cli.formats.table_numbers import (
+    NumberStyle,
+    exact_text,
+    is_number,
+    number_style,
+    parse_number,
+)
 from idt_cli.formats.table_text import SPACES
+from idt_cli.metrics import differs
 
 _ALIGNED_SHARE = 0.8
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -81,10 +92,15 @@ class TableWriter:
             )
         return self._styles[column]
 
+    def is_zero_padded(self, column: int) -> bool:
+        """Whether a column holds codes such as 00100011."""
+        number = self.style(column).number
+        return number.whole_digits > 1 and not number.decimals
+
     def storable(self, values: np.ndarray) -> np.ndarray:
         """`values` as they would be read back, after rounding to their columns' styles."""
         stored = values.astype(float)
-        for row, column in np.argwhere(self._differs(values)).tolist():
+        for row, column in np.argwhere(differs(self.table.values, values)).tolist():
             style = self.style(column).number
             stored[row, column] = parse_number(style.write(stored[row, column]), style.mark)
         return stored
@@ -92,7 +108,7 @@ class TableWriter:
     def write(self, path: Path, values: np.ndarray, *, exact: bool = False) -> None:
         """Write the table with `values` for its numbers. With `exact`, none is rounded."""
         table, lines = self.table, self.table.lines.copy()
-        changes = np.argwhere(self._differs(values)).tolist()
+        changes = np.argwhere(differs(self.table.values, values)).tolist()
         for row, places in groupby(changes, key=lambda place: place[0]):
             line = self._widened(lines[table.rows[row]], row, values)
             spans = table.layout.splitter.spans(line)
@@ -102,11 +118,8 @@ class TableWriter:
                 text = exact_text(value, style.number.mark) if exact else style.number.write(value)
                 line = self._replaced(line, spans[table.columns[column]], text, style)
             lines[table.rows[row]] = line
-        path.write_bytes(table.encoding.encode("".join(lines)))
-
-    def _differs(self, values: np.ndarray) -> np.ndarray:
-        old = self.table.values
-        return (values != old) & ~(np.isnan(values) & np.isnan(old))
+        with writing(path):
+            path.write_bytes(table.encoding.encode("".join(lines)))
 
     def _widened(self, line: str, row: int, values: np.ndarray) -> str:
         """A short line, with the delimiters that it needs to hold its last number."""
@@ -139,10 +152,16 @@ def write_table(path: Path, values: np.ndarray, *, like: Table, exact: bool = Fa
     TableWriter(like).write(path, values, exact=exact)
 
 
-def write_matrix(path: Path, suffix: str, values: np.ndarray) -> None:
-    """Write one or two dimensions of numbers as a bare table, with no rounding."""
-    delimiter = {".csv": ",", ".tsv": "\t"}.get(suffix, " ")
-    rows = values.reshape(len(values), -1).astype(float).tolist()
-    with path.open("w", newline="") as file:
-        for row in rows:
-            file.write(delimiter.join(exact_text(value, ".") for value in row) + "\n")
+def write_matrix(path: Path, suffix: str, values: np.ndarray, names: Sequence[str] = ()) -> None:
+    """Write one or two dimensions of numbers as a new table, under `names` if there are any."""
+    delimiter = "," if suffix == ".csv" else "\t"
+    matrix = values.reshape(len(values), -1)
+    with writing(path), path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+        if names:
+            # A spreadsheet would run a name such as =1+1.
+            inert = ["'" * (name[:1] in "=+-@" and not is_number(name)) + name for name in names]
+            csv.writer(file, delimiter=delimiter, lineterminator="\n").writerow(inert)
+        for start in range(0, len(matrix), _ROWS_AT_ONCE):
+            rows = matrix[start : start + _ROWS_AT_ONCE].astype(float).tolist()
+            text = "".join(delimiter.join(map(repr, row)) + "\n" for row in rows)
+            file.write(text.replace(".0" + delimiter, delimiter).replace(".0\n", "\n"))

@@ -1,0 +1,104 @@
+"""Find and repair the spikes in float arrays of (series, samples)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idt_cli.engine.despike.noise import SpikeNoise
+from idt_cli.engine.despike.prior import WindowPrior
+from idt_cli.engine.despike.resampled import find_smeared_spikes
+from idt_cli.engine.despike.running import bridged, widened
+from idt_cli.engine.despike.survey import find_quantum, survey
+from idt_cli.engine.loop import Step, pull_apart
+
+SHORTEST_SERIES = 8
+
+_SUSPECT_PROMINENCE = 2.3
+_DOUBTFUL_SURPRISE = 4.0
+_MOST_STEPS = 20
+# Sentinels such as 1e300 are cut down to this many spreads, so that their squares stay finite.
+_FARTHEST = 1e30
+_PREDICTED_GAP_REACH = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Despiked:
+    """`signal` has a new value for each of the `spikes` and gaps, and is the input elsewhere."""
+
+    signal: np.ndarray
+    spikes: np.ndarray
+    iterations: int
+
+
+def despike(
+    series: np.ndarray,
+    gaps: np.ndarray,
+    *,
+    wanted: np.ndarray | None = None,
+    echo: np.ndarray | None = None,
+    sensitivity: float = 1.0,
+    reach: int = 7,
+) -> Despiked:
+    """Judge each sample by the `reach` samples on either side. A sensitivity of 0 judges none.
+
+    Gaps are bridged by straight lines, but short ones among the `wanted` are predicted with care.
+    `echo` is the detail that each series is expected to have, as `find_echo` gives it.
+    """
+    wanted = np.zeros_like(gaps) if wanted is None else wanted
+    echo = np.zeros(series.shape) if echo is None else echo
+    signal, spikes, iterations = series.copy(), np.zeros_like(gaps), 0
+    known = (~gaps).sum(axis=1)
+    rows = np.flatnonzero(known >= SHORTEST_SERIES)[:, None]
+    unfilled = gaps.copy()
+    if len(rows):
+        # A channel that is logged only now and then is judged with its readings side by side.
+        is_sparse = 2 * known[rows] <= series.shape[1]
+        at = rows, np.argsort(gaps[rows[:, 0]] & is_sparse, axis=1, kind="stable")
+        predicted = (wanted & ~_in_long_runs(gaps))[at] & ~is_sparse
+        found = _despike(series[at], gaps[at], predicted, echo[at], sensitivity**0.5, reach)
+        signal[at], spikes[at], iterations = found.signal, found.spikes, found.iterations
+        unfilled[at] &= ~predicted
+    return Despiked(bridged(signal, unfilled), spikes, iterations)
+
+
+def _in_long_runs(gaps: np.ndarray) -> np.ndarray:
+    return widened(~widened(~gaps, _PREDICTED_GAP_REACH), _PREDICTED_GAP_REACH)
+
+
+def _despike(
+    series: np.ndarray,
+    gaps: np.ndarray,
+    wanted: np.ndarray,
+    echo: np.ndarray,
+    boldness: float,
+    reach: int,
+) -> Despiked:
+    whole = bridged(series, gaps)
+    centre, spread = _centre_and_spread(whole)
+    with np.errstate(over="ignore"):
+        observed = np.clip((whole - centre - echo) / spread, -_FARTHEST, _FARTHEST)
+    quantum = np.array([find_quantum(row[~lost]) for row, lost in zip(series, gaps, strict=True)])
+    surveyed = survey(observed, gaps, quantum / spread[:, 0], reach)
+
+    noise = SpikeNoise(observed, gaps, surveyed.prominence * boldness > _SUSPECT_PROMINENCE, reach)
+    prior = WindowPrior(observed, surveyed, noise.hearing, echo / spread, boldness)
+    steps = [Step(index, _MOST_STEPS, 0, _DOUBTFUL_SURPRISE) for index in range(_MOST_STEPS)]
+    estimate, iterations = pull_apart(observed, prior, noise, steps)
+    noise.hearing.due[wanted] = True
+    prediction = prior.predict(estimate, steps[-1])
+    spikes = noise.spikes(prediction, prior.is_band)
+
+    cleaned = np.where(spikes | wanted, prediction, observed)
+    smeared = np.array([find_smeared_spikes(row, boldness) for row in cleaned]) & ~gaps
+    spikes |= smeared
+    repaired = bridged(cleaned, smeared) * spread + centre + echo
+    return Despiked(np.where(spikes | wanted, repaired, whole), spikes, iterations)
+
+
+def _centre_and_spread(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Units that spikes do not sway, unless they are all that moves."""
+    centre = np.median(series, axis=1, keepdims=True)
+    distance = np.abs(series - centre)
+    spread = np.quantile(distance, 0.75, axis=1, keepdims=True)
+    spread = np.maximum(spread, np.minimum(distance.max(axis=1, keepdims=True) / _FARTHEST, 1))
+    return centre, np.where(spread > 0, spread, 1)
