@@ -5,23 +5,29 @@ used, so that a picture that needs neither pays for neither.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from idt_cli.errors import DataError
+from idt_cli.parallel import single_threaded_blas
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import Polarity, Quality
 
 _SIGNS = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
+_STEPS = {"fast": 3, "normal": 6, "best": 12}
+_SMALLEST_RECOGNISED = 8
+_FRAMES_FOR_DEFECTS = 48
 
 
 def looks_like_detector(frame: np.ndarray) -> bool:
+    """Whether `remove_hot` suits the frame: it is raw from a sensor, or shows hot pixels."""
+    if frame.dtype == bool or min(frame.shape[:2]) < _SMALLEST_RECOGNISED:
+        return False
+    from idt_cli.engine.detector.recognise import holds_real_impulses
     from idt_cli.engine.detector.survey import take_survey
 
-    if frame.dtype == bool:
-        return False
-    survey = take_survey(frame[..., 0])
-    return survey.plain_share() > 0.9 and survey.density(-1) < 1e-3 and survey.step < 0.5
+    return holds_real_impulses(map(take_survey, np.moveaxis(frame, -1, 0)))
 
 
 def remove_hot(
@@ -35,40 +41,61 @@ def remove_hot(
     quality: Quality = "normal",
     workers: int = 1,
 ) -> Restoration:
-    from idt_cli.engine.detector.restore import restore_plane
+    """Remove hot and dead pixels, spots and tracks, leaving stars and sky lines.
 
-    signal, changed, iterations = frame.copy(), np.zeros(frame.shape, bool), 0
-    for channel in range(frame.shape[-1] if sensitivity else 0):
-        good, bad = (
-            m if m is None else np.broadcast_to(m, frame.shape)[..., channel]
-            for m in (usable, defects)
-        )
-        found = restore_plane(
-            frame[..., channel],
-            signs=_SIGNS[polarity],
-            sensitivity=sensitivity,
-            usable=good,
-            defects=bad,
-            workers=workers,
-        )
-        values = found.values
-        if frame.dtype.kind in "iu":
-            values = np.rint(values).clip(np.iinfo(frame.dtype).min, np.iinfo(frame.dtype).max)
+    `neighbours` are nearby frames of a stack, used if they show the same scene. Samples that are
+    not `usable`, or not finite, are neither evidence nor changed. `defects` are repaired whatever
+    they hold. Both masks broadcast to the frame.
+    """
+    from idt_cli.engine.detector.restore import Search, restore_plane
+
+    if frame.dtype == bool:
+        raise DataError("a bilevel picture has no hot pixels; use --noise specks")
+
+    def plane(mask: np.ndarray | None, channel: int) -> np.ndarray | None:
+        return None if mask is None else np.broadcast_to(mask, frame.shape)[..., channel]
+
+    search = Search(_SIGNS[polarity] if sensitivity else (), sensitivity, _STEPS[quality], workers)
+    with single_threaded_blas():
+        repairs = [
+            restore_plane(
+                frame[..., channel],
+                search,
+                usable=plane(usable, channel),
+                defects=plane(defects, channel),
+                neighbours=[
+                    other[..., channel] for other in neighbours if other.shape == frame.shape
+                ],
+            )
+            for channel in range(frame.shape[-1])
+        ]
+    # Made only now, so that they never share the memory with the engine's working copy.
+    signal, changed = frame.copy(), np.zeros(frame.shape, bool)
+    for channel, found in enumerate(repairs):
         where = found.rows, found.columns, channel
-        signal[where] = values
+        signal[where] = _storable(found.values, frame.dtype)
         changed[where] = signal[where] != frame[where]
-        iterations = max(iterations, found.iterations)
-    return _restoration(signal, changed, "hot", iterations)
+    return _restoration(signal, changed, "hot", max(found.iterations for found in repairs))
 
 
 def find_defects(
     frames: Iterable[np.ndarray], *, polarity: Polarity = "both", sensitivity: float = 1.0
 ) -> np.ndarray:
-    counts, total = 0, 0
-    for frame in frames:
+    """The samples that are impulses in more than half of a stack's frames, and in at least two.
+
+    Hits fall somewhere new each time. A few dozen frames settle that, so no more are read.
+    """
+    counts, total = np.zeros((), np.uint8), 0
+    for frame in islice(frames, _FRAMES_FOR_DEFECTS):
         counts = counts + remove_hot(frame, polarity=polarity, sensitivity=sensitivity).changed
         total += 1
-    return np.asarray(counts > total / 2)
+    return counts > max(total // 2, 1)
+
+
+def _storable(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if dtype.kind == "f":
+        return values.clip(np.finfo(dtype).min, np.finfo(dtype).max)
+    return np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
 
 
 def looks_specked(frame: np.ndarray) -> bool:

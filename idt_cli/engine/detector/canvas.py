@@ -1,43 +1,75 @@
 """One channel of a frame, laid out for work at scattered points."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from idt_cli.engine.detector.survey import Survey
 from idt_cli.parallel import map_in_order
 
 MARGIN = 8
-# Far beyond any real contrast, yet its square still fits a float32.
-_LARGEST = 1e15
-# The windows of this many points stay in the processor's cache.
+# The windows of this many points, and strips of this many samples, stay in the processor's cache.
 _BATCH = 2048
 _STRIP_SAMPLES = 1 << 17
 
 
+@dataclass(frozen=True, eq=False)
 class Canvas:
-    """Float32 `values` in units of the noise, inside a margin. Blanks and the margin are NaN.
+    """Float32 `values` in the survey's units, inside a margin. Blanks and the margin are NaN.
 
     A *point* is a flat index into `values`.
     """
 
-    def __init__(
-        self, plane: np.ndarray, usable: np.ndarray | None, origin: float, unit: float, workers: int
-    ) -> None:
-        self.origin, self.unit, self.workers = origin, unit, workers
-        self.rows, self.columns = plane.shape
-        self.width = self.columns + 2 * MARGIN
-        self.values = np.empty((self.rows + 2 * MARGIN, self.width), np.float32)
+    values: np.ndarray
+    survey: Survey
+    workers: int
+
+    @classmethod
+    def of(
+        cls, plane: np.ndarray, survey: Survey, usable: np.ndarray | None = None, workers: int = 1
+    ) -> "Canvas":
+        values = np.empty([size + 2 * MARGIN for size in plane.shape], np.float32)
         for edge in (np.s_[:MARGIN], np.s_[-MARGIN:]):
-            self.values[edge] = self.values[:, edge] = np.nan
-        self.inside = self.values[MARGIN:-MARGIN, MARGIN:-MARGIN]
-        self.flat = self.values.reshape(-1)
-        for strip in self.strips():
-            self.inside[strip] = to_noise_units(plane[strip], origin, unit)
+            values[edge] = values[:, edge] = np.nan
+        canvas = cls(values, survey, workers)
+
+        def fill(strip: slice) -> None:
+            canvas.inside[strip] = survey.to_units(plane[strip])
             if usable is not None:
-                self.inside[strip][~usable[strip]] = np.nan
+                canvas.inside[strip][~usable[strip]] = np.nan
+
+        list(map_in_order(fill, canvas.strips(), workers))
+        return canvas
+
+    @property
+    def flat(self) -> np.ndarray:
+        return self.values.reshape(-1)
+
+    @property
+    def inside(self) -> np.ndarray:
+        return self.values[MARGIN:-MARGIN, MARGIN:-MARGIN]
+
+    @property
+    def width(self) -> int:
+        """The distance between points in adjacent rows."""
+        return self.values.shape[1]
+
+    @property
+    def rows(self) -> int:
+        return len(self.values) - 2 * MARGIN
+
+    @property
+    def columns(self) -> int:
+        return self.width - 2 * MARGIN
+
+    @property
+    def directions(self) -> np.ndarray:
+        """Offsets of one step right, down, and down each diagonal."""
+        return np.array([1, self.width, self.width + 1, self.width - 1])
 
     def strips(self, multiple: int = 1) -> list[slice]:
-        """Runs of rows that fit the cache, each a `multiple` of rows high but the last."""
+        """Runs of rows, each but the last a `multiple` of rows high."""
         height = multiple * max(1, _STRIP_SAMPLES // (self.width * multiple))
         return [slice(top, min(top + height, self.rows)) for top in range(0, self.rows, height)]
 
@@ -55,45 +87,28 @@ class Canvas:
 
     def ring(self, radius: int) -> np.ndarray:
         """Offsets to the rim of a square window."""
-        return np.setdiff1d(self.square(radius), self.square(radius - 1), assume_unique=True)
-
-    @property
-    def directions(self) -> np.ndarray:
-        """Offsets of one step right, down, and down each diagonal."""
-        return np.array([1, self.width, self.width + 1, self.width - 1])
-
-    def gather(self, points: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """The values at `offsets` from each point, with the points along the last axis."""
-        return self.flat.take(offsets[..., None] + points)
+        window = self.square(radius)
+        return window[~among(window, self.square(radius - 1))]
 
     def around(self, points: np.ndarray, radius: int = 1) -> np.ndarray:
         """The sorted points within `radius` of any of these, other than blanks."""
-        near = distinct((points[:, None] + self.square(radius)).ravel())
-        return near[~np.isnan(self.flat[near])]
+        for stride in (1, self.width):
+            points = distinct((stride * np.arange(-radius, radius + 1)[:, None] + points).ravel())
+        return points[~np.isnan(self.flat[points])]
 
-    def in_batches(self, function: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
-        """`function` over arrays with an entry a point, on all workers and in bounded memory."""
-        batches = (slice(k, k + _BATCH) for k in range(0, max(columns[0].size, 1), _BATCH))
-        parts = map_in_order(
-            lambda batch: function(*(column[batch] for column in columns)),
-            batches,
-            self.workers if columns[0].size > _BATCH else 1,
-        )
-        return np.concatenate(list(parts), axis=-1)
-
-
-def to_noise_units(samples: np.ndarray, origin: float, unit: float) -> np.ndarray:
-    """Float32 whatever the type and units of the samples. What is not finite becomes NaN."""
-    if samples.dtype.kind != "f" and samples.itemsize <= 2:
-        return (samples - np.float32(origin)) * np.float32(1 / unit)
-    with np.errstate(over="ignore"):
-        scaled = ((samples - np.float64(origin)) / unit).clip(-_LARGEST, _LARGEST)
-    return np.where(np.isfinite(samples), scaled, np.nan).astype(np.float32)
+    def in_batches(
+        self, function: Callable[[np.ndarray], np.ndarray], points: np.ndarray
+    ) -> np.ndarray:
+        """`function` of the points, along the last axis, on all workers and in bounded memory."""
+        if points.size <= _BATCH:
+            return function(points)
+        batches = (points[start : start + _BATCH] for start in range(0, points.size, _BATCH))
+        return np.concatenate(list(map_in_order(function, batches, self.workers)), axis=-1)
 
 
 def distinct(points: np.ndarray) -> np.ndarray:
-    """Like `np.unique`, whose hashing is many times slower on nearly sorted indices."""
-    points = np.sort(points)
+    """Like `np.unique`, but many times faster on a few sorted runs of indices."""
+    points = np.sort(points, kind="stable")
     return points[np.diff(points, prepend=-1) != 0]
 
 
@@ -102,21 +117,3 @@ def among(points: np.ndarray, members: np.ndarray) -> np.ndarray:
     if not members.size:
         return np.zeros(points.shape, bool)
     return members.take(np.searchsorted(members, points), mode="clip") == points
-
-
-def quantiles(samples: np.ndarray, *shares: float) -> list[np.ndarray]:
-    """Quantiles along the last axis, passing over NaN, far faster than `np.nanquantile`."""
-    ordered = np.sort(samples, axis=-1)
-    last = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1
-    ranks = (np.rint(share * last).astype(np.intp) for share in shares)
-    return [np.take_along_axis(ordered, rank, -1)[..., 0] for rank in ranks]
-
-
-def median_of_nine(values: np.ndarray) -> np.ndarray:
-    """Nearly the 3x3 median over the last two axes, less the rim: a median of three medians."""
-
-    def middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
-        return np.fmax(np.fmin(a, b), np.fmin(np.fmax(a, b), c))
-
-    upright = middle(values[..., :-2, :], values[..., 1:-1, :], values[..., 2:, :])
-    return middle(upright[..., :-2], upright[..., 1:-1], upright[..., 2:])

@@ -1,92 +1,66 @@
-"""Which suspects are impulses."""
-
-from dataclasses import dataclass
+"""Which candidates are impulses."""
 
 import numpy as np
 
+from idt_cli.engine.clusters import cluster_maxima, label_clusters
+from idt_cli.engine.detector.candidates import Candidates
 from idt_cli.engine.detector.canvas import Canvas, among
+from idt_cli.engine.detector.prior import Watch
 from idt_cli.engine.loop import Step
 
-HEAVY = 1.0
-BESIDE = 2.0
-RELAX = 0.9
-
-
-@dataclass(eq=False)
-class Watch:
-    """The points to predict next, and a flat map of the points now taken for impulses."""
-
-    points: np.ndarray
-    flagged: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Candidates:
-    points: np.ndarray
-    sign: np.ndarray
-    limit: np.ndarray
-    sharp: np.ndarray
-    doubted: np.ndarray
-    spreads: np.ndarray
+# Standard deviations at which a sample that touches an impulse is taken with it.
+_SKIRT_LIMIT = 2.4
+# Neighbours all move at once, and full steps would make them swing.
+_DAMPING = 0.9
+# A move of less than this many standard deviations does not reopen the neighbours' cases.
+_STILL = 0.25
 
 
 class HitNoise:
-    def __init__(self, canvas: Canvas, candidates: Candidates, step: float) -> None:
-        self.canvas, self.candidates, self.quantum = canvas, candidates, step
-        points = candidates.points
-        self.observed = canvas.flat[points]
-        self.watch = Watch(points, np.zeros(canvas.flat.size, bool))
-        self.watch.flagged[points[candidates.doubted]] = True
-        self.score = np.zeros(points.size, np.float32)
-        self.active = np.arange(points.size)
-        self.tally = np.zeros(canvas.flat.size, bool)
+    """Impulses of any height, in clusters that each hold an anchor.
+
+    Every candidate starts as an impulse, so that a cluster cannot vouch for itself, and gets its
+    sample back when the prediction explains it. The estimate is updated in place.
+    """
+
+    def __init__(self, canvas: Canvas, candidates: Candidates) -> None:
+        self.canvas, self.candidates = canvas, candidates
+        self.observed = canvas.flat[candidates.points]
+        self.watch = Watch(candidates.points, np.zeros(canvas.flat.size, bool))
+        self.watch.flagged[candidates.points] = True
+        self._scores = np.zeros(candidates.points.size, np.float32)
+        self._open = np.arange(candidates.points.size)
 
     @property
     def settled(self) -> bool:
-        return not self.active.size
-
-    def _beside(self, points: np.ndarray, marked: np.ndarray, radius: int) -> np.ndarray:
-        self.tally[marked] = True
-        offsets = np.setdiff1d(self.canvas.square(radius), 0)[:, None]
-        near = self.canvas.in_batches(
-            lambda batch: self.tally.take(offsets + batch).any(axis=0), points
-        )
-        self.tally[marked] = False
-        return near
+        return not self._open.size
 
     def reconcile(self, estimate: np.ndarray, prediction: np.ndarray, step: Step) -> np.ndarray:
-        value, noise, error = prediction
-        c, active = self.candidates, self.active
-        points, observed = c.points[active], self.observed[active]
-        excess = c.sign[active] * (observed - value)
-        variance = noise**2 + HEAVY * np.maximum(error**2 - noise**2, 0)
-        self.score[active] = excess / np.sqrt(variance + self.quantum * np.abs(excess) / 3)
-        ease = step.noise_threshold
-        sure = self.score > c.limit * ease
-        anchored = sure & c.sharp
-        from idt_cli.engine.clusters import label_clusters, cluster_maxima
+        points, judged = self.candidates.points, self._open
+        value, deviation = prediction
+        excess = self.candidates.sign[judged] * (self.observed[judged] - value)
+        # Counts of a few photons have a longer tail than a normal error (Bernstein's bound).
+        tail = self.canvas.survey.step * np.abs(excess) / 3
+        self._scores[judged] = excess / np.sqrt(deviation**2 + tail)
 
-        possible = np.flatnonzero(sure | (self.score > BESIDE * ease) & c.spreads | (c.sign == 0))
-        labels = label_clusters(c.points[possible], self.canvas.width)
-        flagged = np.zeros(c.points.size, bool)
-        flagged[possible] = cluster_maxima(labels, (anchored | (c.sign == 0))[possible])
-        before = estimate[points]
-        was = self.watch.flagged[points]
-        now = flagged[active]
-        old = estimate[c.points]
-        estimate[points] = np.where(
-            now, before + np.where(was, RELAX, 1) * (value - before), observed
-        )
-        estimate[c.points[~flagged]] = self.observed[~flagged]
-        turned = flagged != self.watch.flagged[c.points]
-        self.watch.flagged[c.points] = flagged
-        moved = turned.copy()
-        moved[active] |= np.abs(estimate[points] - before) > 0.25 * np.maximum(noise, error)
-        moved = np.flatnonzero(moved)
-        again = self._beside(c.points, c.points[moved], 2)
-        again[moved] |= flagged[moved]
-        if step.index == 0 or ease < 1:
-            again |= flagged
-        self.active = np.flatnonzero(again)
-        self.watch.points = c.points[self.active]
+        was_flagged, flagged = self.watch.flagged[points], self._judge()
+        values = estimate[points]
+        move = np.where(was_flagged[judged], _DAMPING, 1) * (value - values[judged])
+        values[judged] += move
+        estimate[points] = np.where(flagged, values, self.observed)
+        self.watch.flagged[points] = flagged
+
+        moved = flagged != was_flagged
+        moved[judged] |= flagged[judged] & (np.abs(move) > _STILL * deviation)
+        self._open = np.flatnonzero(among(points, self.canvas.around(points[moved], 2)))
+        self.watch.points = points[self._open]
         return estimate
+
+    def _judge(self) -> np.ndarray:
+        found = self.candidates
+        sure = self._scores > found.limit
+        likely = np.flatnonzero(sure | found.skirt & (self._scores > _SKIRT_LIMIT))
+        labels = label_clusters(found.points[likely], self.canvas.width)
+        flagged = np.zeros(sure.size, bool)
+        flagged[likely] = cluster_maxima(labels, (sure & found.anchor)[likely])
+        return flagged

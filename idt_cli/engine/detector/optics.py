@@ -2,98 +2,134 @@
 
 Any scene blurred by a Gaussian obeys a bound: along a line, the geometric mean of a sample's two
 neighbours is at least a fixed share of the sample, all measured from the background. Stars, close
-pairs and sky lines keep it; hits, which never met the optics, break it.
+pairs and galaxies keep it. Hits, which never met the optics, break it: they are *sharp*.
 """
 
 import numpy as np
 
-from idt_cli.engine.detector.canvas import Canvas, among, quantiles
-from idt_cli.engine.detector.survey import Survey
+from idt_cli.engine.detector.canvas import Canvas, among
+from idt_cli.engine.detector.ranks import quantiles
 
-# That share for a blur of 2.05 pixels FWHM, which leaves room for stars of 2.3 that are not Gaussian.
-AXIAL = 0.52
-_SHARES = np.array([AXIAL, AXIAL, AXIAL**2, AXIAL**2], np.float32)[:, None]
+# That share for a blur of 2.05 pixels FWHM, leaving room for stars of 2.3 that are not Gaussian.
+_AXIAL = 0.52
+_SHARES = np.array([_AXIAL, _AXIAL, _AXIAL**2, _AXIAL**2], np.float32)[:, None]
 _REACH = 3
-# A neighbour off the frame may hide a star's centre, this much brighter than the sample.
-_HIDDEN_RISE = 3.0
-# The steepest fall from the flat top of a saturated star.
-_SATURATED_FALL = 1 / 40
-_NEARLY_SATURATED = 0.98
 # The gain is unknown, so shot noise is taken as if the background held only 9 photons.
 _SHOT = 1 / 3
-LINE = 1.0
-LONE = 2.5
-CORE_SHARE = 0.25
-CORE_NB = 1
-CORE_SIG = 2.0
+# The test for lone peaks has one noisy term and not three, so it takes a wider margin.
+_LONE_MARGIN = 1.5
+# A neighbour off the frame may hide a star's centre, this much brighter than the sample.
+_HIDDEN_RISE = 3.0
+# Samples this nearly equal may be a saturated star's top, which falls at most this steeply.
+_FLAT = 0.02
+_SATURATED_FALL = 1 / 40
+
+# A core stands this many deviations above the background, and every side has this share of it.
+_CORE_HEIGHT = 2.0
+_CORE_SIDES = 0.25
+_CORE_RADIUS = 2
+# A star may have been struck: one sharp sample is allowed, or this many for each sound one.
+_SHARP_PER_SOUND = 0.4
+_WIDEST_HIT = 12
+
+_ALONG_LINE = np.arange(-48, 49, 4)[:, None]
 
 
 class Optics:
-    """Tests on the untouched canvas, for impulses of one sign."""
+    """Tests for impulses of one `sign`, on a canvas that is not yet repaired."""
 
-    def __init__(self, canvas: Canvas, survey: Survey, sign: int) -> None:
-        self.canvas, self.survey, self.sign = canvas, survey, np.float32(sign)
-        self.saturation = np.inf
-        if sign > 0:
-            highest, lowest = np.fmax.reduce(canvas.flat), survey.levels[0]
-            self.saturation = lowest + _NEARLY_SATURATED * (highest - lowest)
+    def __init__(self, canvas: Canvas, sign: int) -> None:
+        self.canvas, self.sign = canvas, np.float32(sign)
 
-    def too_sharp(self, points: np.ndarray) -> np.ndarray:
-        return self.canvas.in_batches(self._too_sharp, points)
+    def sharp(self, points: np.ndarray, margin: float = 1.0) -> np.ndarray:
+        """Which `points` break the bound, with every sample allowed `margin` times its noise."""
+        return self.canvas.in_batches(lambda batch: self._sharp(batch, margin), points)
 
-    def near_star(self, points: np.ndarray) -> np.ndarray:
-        """Which `points` lie within two pixels of the core of a source that keeps the bound."""
+    def near_star(self, points: np.ndarray, walls: np.ndarray) -> np.ndarray:
+        """Which `points` lie near the core of a source that keeps the bound.
+
+        The inside of a wide hit looks like a core too, but sharp points, the `walls`, enclose it.
+        """
         canvas = self.canvas
-        cores = canvas.around(points, 2)
+        cores = canvas.around(points, _CORE_RADIUS)
         cores = cores[canvas.in_batches(self._rounded, cores)]
-        nearby = canvas.around(cores)
-        sharp = nearby[self.too_sharp(nearby)]
-        crowded = among(canvas.ring(1)[:, None] + cores, sharp).sum(axis=0) > CORE_NB
-        return among(points, canvas.around(cores[~crowded & ~among(cores, sharp)], 2))
+        nearby = canvas.around(cores, _CORE_RADIUS)
+        sharp = nearby[self.sharp(nearby)]
+        cores = cores[canvas.in_batches(lambda batch: self._sound(batch, sharp, walls), cores)]
+        return among(points, canvas.around(cores, _CORE_RADIUS))
+
+    def on_line(self, points: np.ndarray) -> np.ndarray:
+        """Which `points` are part of a long line down a column or along a row, like a sky line."""
+        return self.canvas.in_batches(self._on_line, points)
+
+    def _read(self, points: np.ndarray) -> np.ndarray:
+        return self.sign * self.canvas.flat.take(points, mode="clip")
 
     def _background(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The level on a ring around each point, and its noise."""
-        (level,) = quantiles(self.canvas.gather(points, self.canvas.ring(_REACH)).T, 0.5)
-        return self.sign * level, self.survey.noise_at(np.nan_to_num(level))
+        (level,) = quantiles(self._read(points[:, None] + self.canvas.ring(_REACH)), 0.5)
+        return level, self.canvas.survey.noise_at(self.sign * level)
 
-    def _noise(self, floor: np.ndarray, height: np.ndarray) -> np.ndarray:
-        gain = np.maximum(_SHOT * floor, np.float32(self.survey.step))
-        return np.sqrt(floor**2 + gain * np.maximum(height, 0))
-
-    def _too_sharp(self, points: np.ndarray) -> np.ndarray:
-        canvas = self.canvas
-        steps = np.arange(-_REACH, _REACH + 1)[:, None] * canvas.directions
-        lines = self.sign * canvas.gather(points, steps)
-        before, centre, after = lines[_REACH - 1 : _REACH + 2]
+    def _sharp(self, points: np.ndarray, margin: float) -> np.ndarray:
         level, floor = self._background(points)
+        gain = np.maximum(_SHOT * floor, np.float32(self.canvas.survey.step))
 
-        base = np.fmin.reduce(lines)
+        def at_most(height: np.ndarray, deviations: float = margin) -> np.ndarray:
+            return height + deviations * np.sqrt(floor**2 + gain * np.maximum(height, 0))
+
+        steps = np.arange(-_REACH, _REACH + 1)[:, None, None] * self.canvas.directions[:, None]
+        lines = self._read(steps + points)
+        far_before, before, centre, after, far_after = lines[_REACH - 2 : _REACH + 3]
+        base = np.fmin(np.fmin.reduce(lines), level)
         height = centre - base
         high, low = np.maximum(before, after) - base, np.fmin(before, after) - base
-        high = np.where(np.isnan(high), _HIDDEN_RISE * height, high)
-        high, low = (side + LINE * self._noise(floor, side) for side in (high, low))
-        allowed = np.sqrt(high) * np.sqrt(low) / _SHARES
-        broken = height > allowed + LINE * self._noise(floor, allowed)
-        clipped = np.fmax(before, after) >= self.saturation
-        cliff = np.fmin(before, after) - level < _SATURATED_FALL * (centre - level)
-        broken = np.where(clipped, cliff & (centre >= self.saturation), broken).any(axis=0)
+        hidden = np.where(np.isnan(high), _HIDDEN_RISE * height, high)
+        broken = height > at_most(np.sqrt(at_most(hidden)) * np.sqrt(at_most(low)) / _SHARES)
+
+        beyond = np.where(before > after, far_before, far_after) - base
+        on_top = np.abs(high - height) < _FLAT * high
+        beside_top = (high > height) & (np.abs(high - beyond) < _FLAT * high)
+        cliff = low + base - level < _SATURATED_FALL * (centre - level) + floor
+        broken &= np.where(on_top, cliff, ~beside_top)
 
         # For a lone peak, the four nearest neighbours together give a test with less noise.
-        sides = np.concatenate([before[:2], after[:2]])
-        known = np.count_nonzero(~np.isnan(sides), axis=0)
-        allowed = np.nansum(sides - level, axis=0) / np.maximum(known, 1) / AXIAL
-        allowed = np.maximum(allowed, 0) * np.where(known < 4, 1.5, 1)
-        peak = centre[0] > np.fmax.reduce(sides)
-        return broken | peak & (centre[0] - level > allowed + LONE * self._noise(floor, allowed))
+        sides, peak = np.concatenate([before[:2], after[:2]]) - level, centre[0] - level
+        allowed = np.where(np.isnan(sides), peak, sides).mean(axis=0) / _AXIAL
+        lone = peak > at_most(np.maximum(allowed, 0), margin + _LONE_MARGIN)
+        return broken.any(axis=0) | lone & (peak > np.fmax.reduce(sides))
 
     def _rounded(self, points: np.ndarray) -> np.ndarray:
         """Whether each point stands above the background, and all its sides with it."""
         axes = self.canvas.directions[:2]
         level, floor = self._background(points)
-        height = self.sign * self.canvas.flat[points] - level
-        sides = self.sign * self.canvas.gather(points, np.concatenate([axes, -axes])) - level
-        lowest = np.fmin.reduce(sides)
-        (typical,) = quantiles(sides.T, 0.4)
-        return (np.minimum(height, typical) > CORE_SIG * floor) & (
-            lowest + floor > CORE_SHARE * height
-        )
+        height = self._read(points) - level
+        sides = self._read(points[:, None] + np.concatenate([axes, -axes])) - level[:, None]
+        lowest, second = quantiles(sides, 0, 0.4)
+        raised = np.minimum(height, second) > _CORE_HEIGHT * floor
+        return raised & (lowest + floor > _CORE_SIDES * height)
+
+    def _sound(self, cores: np.ndarray, sharp: np.ndarray, walls: np.ndarray) -> np.ndarray:
+        """Whether the upper half of each source is mostly not sharp, and it is not walled in."""
+        canvas = self.canvas
+        window = canvas.square(_CORE_RADIUS)[:, None] + cores
+        tall = self._read(window) > (self._read(cores) + self._background(cores)[0]) / 2
+        broken = (among(window, sharp) & tall).sum(axis=0)
+        whole = broken <= np.maximum(1, _SHARP_PER_SOUND * (tall.sum(axis=0) - broken))
+
+        headings = np.concatenate([canvas.directions, -canvas.directions])
+        rays = np.arange(1, _WIDEST_HIT)[:, None, None] * headings[:, None] + cores
+        stopped = (among(rays, walls) | np.isnan(self._read(rays))).any(axis=0)
+        return whole & (np.count_nonzero(~stopped, axis=0) > 1) & ~self._sharp(cores, 2)
+
+    def _on_line(self, points: np.ndarray) -> np.ndarray:
+        canvas, middle = self.canvas, len(_ALONG_LINE) // 2
+        rows, columns = canvas.places(points)
+        down = canvas.points((rows + _ALONG_LINE).clip(-1, canvas.rows), columns)
+        along = canvas.points(rows, (columns + _ALONG_LINE).clip(-1, canvas.columns))
+        found = np.zeros(points.size, bool)
+        for line, across in ((down, 2), (along, 2 * canvas.width)):
+            ridge = self._read(line) - np.fmin(self._read(line - across), self._read(line + across))
+            (typical,) = quantiles(ridge.T, 0.4)
+            long_enough = np.count_nonzero(~np.isnan(ridge), axis=0) > middle // 2
+            found |= long_enough & (ridge[middle] > 0) & (typical > ridge[middle] / 2)
+        return found

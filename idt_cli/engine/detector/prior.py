@@ -1,74 +1,101 @@
 """What a sample should be, judged from the window around it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from idt_cli.engine.detector.canvas import MARGIN, Canvas, quantiles
+from idt_cli.engine.detector.canvas import Canvas
+from idt_cli.engine.detector.ranks import quantiles
 from idt_cli.engine.detector.survey import Survey
 from idt_cli.engine.loop import Step
 
-RADIUS = 4
-_SIDE = 2 * RADIUS + 1
+_RADIUS = 4
+_SIDE = 2 * _RADIUS + 1
 _CENTRE = _SIDE**2 // 2
-_FREQUENCIES = np.arange(_SIDE)
-_COSINES = np.cos(np.pi * (2 * _FREQUENCIES + 1) * _FREQUENCIES[:, None] / (2 * _SIDE))
+_INDEX = np.arange(_SIDE)
+_COSINES = np.cos(np.pi * (2 * _INDEX + 1) * _INDEX[:, None] / (2 * _SIDE))
 _COSINES /= np.linalg.norm(_COSINES, axis=1, keepdims=True)
 _DCT = np.kron(_COSINES, _COSINES).astype(np.float32)
-_SQUARED_DISTANCE = np.add.outer(*2 * [(_FREQUENCIES - RADIUS) ** 2]).ravel()
-_NEARNESS = (np.exp(-_SQUARED_DISTANCE / (2 * 1.8**2)) * (_SQUARED_DISTANCE > 0)).astype(np.float32)
-_AT_CENTRE = _DCT[:, _CENTRE]
-TEX = 0.3
-POW = 1.0
+
+# The errors of the neighbours, weighted by a Gaussian, say how large an honest error can be.
+_NEARNESS = np.kron(*2 * [np.exp(-(((_INDEX - _RADIUS) / 1.8) ** 2) / 2)]).astype(np.float32)
+_NEARNESS[_CENTRE] = 0
+_MEAN_TO_SIGMA = 1.25
+# The threshold rises with the window's own texture, and texture has heavier tails than noise.
+_TEXTURE_IN_THRESHOLD = 0.3
+_TEXTURE_IN_VARIANCE = 1.4
+
+
+@dataclass(eq=False)
+class Watch:
+    """Shared with the noise model: the points to predict next, and a flat map of the impulses."""
+
+    points: np.ndarray
+    flagged: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """The same scene without impulses, and a survey of how the frame differs from it."""
+
+    canvas: Canvas
+    difference: Survey
 
 
 class WindowPrior:
-    """Model the window around each watched point as a few strong DCT coefficients."""
+    """Model the window around each watched point as a few strong DCT coefficients.
 
-    def __init__(self, canvas: Canvas, survey: Survey, watch, guide: Canvas | None) -> None:
-        self.canvas, self.survey, self.watch, self.guide = canvas, survey, watch, guide
+    With a guide, what it leaves unexplained is modelled too, and the surer prediction counts more.
+    """
+
+    def __init__(self, canvas: Canvas, watch: Watch, guide: Guide | None = None) -> None:
+        self.canvas, self.watch, self.guide = canvas, watch, guide
 
     def predict(self, estimate: np.ndarray, step: Step) -> np.ndarray:
-        """Rows of predictions, of the noise, and of the errors made nearby, for the watched points."""
+        """Two rows for the watched points: the prediction and its standard deviation."""
         return self.canvas.in_batches(
-            lambda points: self._predict(points, step.signal_threshold), self.watch.points
+            lambda points: self._predict(estimate, points, step.signal_threshold), self.watch.points
         )
 
-    def _predict(self, points: np.ndarray, threshold: float) -> np.ndarray:
-        where = self.canvas.square(RADIUS)[:, None] + points
-        windows = self.canvas.flat.take(where)
-        doubted = self.watch.flagged.take(where)
-        noise = self.survey.noise_at(windows[_CENTRE])
-        value, error = _leave_out_centre(windows, doubted, noise, threshold)
+    def _predict(self, estimate: np.ndarray, points: np.ndarray, threshold: float) -> np.ndarray:
+        where = self.canvas.square(_RADIUS)[:, None] + points
+        windows, flagged = estimate.take(where), self.watch.flagged.take(where)
+        noise = self.canvas.survey.noise_at(windows[_CENTRE])
+        value, deviation = _leave_out_centre(windows, flagged, noise, threshold)
         if self.guide is not None:
-            guides = self.guide.flat.take(where)
-            rest, guided_error = _leave_out_centre(windows - guides, doubted, noise, threshold)
-            rest += guides[_CENTRE]
-            share = 1 / (1 + ((guided_error + noise / 8) / (error + noise / 8)).clip(0, 1e3) ** 4)
-            known = ~np.isnan(rest)
-            value = np.where(known, value + share * (rest - value), value)
-            error = np.where(known, np.minimum(error, guided_error), error)
-        return np.array([value, self.survey.noise_at(value), error])
+            scene = self.guide.canvas.flat.take(where)
+            noise = np.minimum(noise, self.guide.difference.unit)
+            rest, guided = _leave_out_centre(windows - scene, flagged, noise, threshold)
+            share = 1 / (1 + np.minimum(guided / deviation, 100) ** 4)
+            value += np.nan_to_num(share * (scene[_CENTRE] + rest - value))
+            deviation = np.fmin(deviation, guided)
+        return np.array([value, deviation])
 
 
 def _leave_out_centre(
-    windows: np.ndarray, doubted: np.ndarray, noise: np.ndarray, threshold: float
+    windows: np.ndarray, flagged: np.ndarray, noise: np.ndarray, threshold: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    blank = np.isnan(windows)
+    """Predict the centre of each column of `windows` from the rest, with a standard deviation.
+
+    Dividing what thresholding removes by the centre's leverage takes out its own influence.
+    """
+    centre, blank = windows[_CENTRE], np.isnan(windows)
+    relative = windows - centre
     if (partial := np.flatnonzero(blank.any(axis=0))).size:
-        windows[:, partial] = _mirror_into_blanks(windows[:, partial])
-    centre = windows[_CENTRE].copy()
-    coefficients = _DCT @ (windows - centre)
+        relative[:, partial] = _mirror_into_blanks(relative[:, partial])
+    coefficients = _DCT @ relative
     coefficients[0] = 0
-    power = np.square(coefficients)
-    limit = threshold**2 * (np.square(noise) + TEX * np.square(np.abs(coefficients).mean(axis=0)))
-    dropped = np.minimum(power / limit, 1e6)
-    dropped = 1 / (1 + np.square(dropped))
+    sizes = np.abs(coefficients)
+    limit = threshold * np.sqrt(noise**2 + _TEXTURE_IN_THRESHOLD * sizes.mean(axis=0) ** 2)
+    dropped = 1 / (1 + np.square(np.square(sizes / limit)))
     dropped[0] = 0
     residual = _DCT.T @ (dropped * coefficients)
-    leverage = np.maximum(np.square(_AT_CENTRE) @ dropped, 1e-3)
-    trusted = ~(doubted | blank)
-    weight = _NEARNESS @ trusted
-    error = 1.25 * (_NEARNESS @ (np.abs(residual) * trusted)) / (weight + 1e-6) / leverage
-    return centre - residual[_CENTRE] / leverage, error
+    leverage = np.square(_DCT[:, _CENTRE]) @ dropped
+
+    trusted = ~(flagged | blank)
+    nearby = _NEARNESS @ (np.abs(residual) * trusted) / np.maximum(_NEARNESS @ trusted, 1e-6)
+    texture = np.maximum((_MEAN_TO_SIGMA * nearby / leverage) ** 2 - noise**2, 0)
+    return centre - residual[_CENTRE] / leverage, np.sqrt(noise**2 + _TEXTURE_IN_VARIANCE * texture)
 
 
 def _mirror_into_blanks(windows: np.ndarray) -> np.ndarray:
@@ -77,43 +104,3 @@ def _mirror_into_blanks(windows: np.ndarray) -> np.ndarray:
     for axis in (0, 1):
         square = np.where(np.isnan(square), np.flip(square, axis), square)
     return np.where(np.isnan(square), quantiles(windows.T, 0.5)[0], square).reshape(windows.shape)
-
-
-def bridge(canvas: Canvas, survey: Survey, points: np.ndarray) -> np.ndarray:
-    """A first value for holes, which are NaN on the canvas; still NaN if nothing is in reach.
-
-    Each of four lines spans the hole, and counts for more the smoother the scene is along it.
-    """
-    steps = np.arange(1, MARGIN + 1)[:, None, None] * np.array([[-1], [1]]) * canvas.directions
-
-    def bridge_batch(batch: np.ndarray) -> np.ndarray:
-        rays = canvas.gather(batch, steps)
-        first = np.isnan(rays).argmin(axis=0)[None]
-        ends = np.take_along_axis(rays, first, 0)[0]
-        found = ~np.isnan(ends)
-        nearness = found / (1 + first[0])
-        total = nearness.sum(axis=0)
-        values = np.nansum(nearness * ends, axis=0) / np.maximum(total, 1e-9)
-        changes = np.abs(np.concatenate([*np.diff(rays[:5], axis=0), (ends[:1] - ends[1:])]))
-        count = np.count_nonzero(~np.isnan(changes), axis=0)
-        gap = np.abs(ends[0] - ends[1])
-        rough = 1 + np.nansum(changes, axis=0) / np.maximum(count, 1) + np.nan_to_num(gap) / 2
-        weight = total * np.where(found.all(axis=0), 1, 0.01) / rough.astype(float) ** 3
-        with np.errstate(invalid="ignore"):
-            return ((weight * values).sum(axis=0) / weight.sum(axis=0)).astype(np.float32)
-
-    return canvas.in_batches(bridge_batch, points)
-
-
-def fill_holes(canvas: Canvas, survey: Survey, points: np.ndarray) -> None:
-    """Bridge the holes at `points`, from the rim inwards if they are wide."""
-    observed = canvas.flat[points]
-    canvas.flat[points] = np.nan
-    while points.size:
-        values = bridge(canvas, survey, points)
-        open_ = np.isnan(values)
-        if open_.all():
-            canvas.flat[points] = observed
-            return
-        canvas.flat[points] = values
-        points, observed = points[open_], observed[open_]

@@ -1,28 +1,52 @@
 """Finding and repairing the impulses of one plane."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from idt_cli.engine.clusters import cluster_maxima, label_clusters
-from idt_cli.engine.detector.canvas import Canvas, among, distinct
-from idt_cli.engine.detector.hits import Candidates, HitNoise
-from idt_cli.engine.detector.optics import Optics
-from idt_cli.engine.detector.prior import WindowPrior, fill_holes
-from idt_cli.engine.detector.screen import Suspects, screen
+from idt_cli.engine.detector.bridge import bridge_holes
+from idt_cli.engine.detector.candidates import Candidates, find_candidates
+from idt_cli.engine.detector.canvas import Canvas
+from idt_cli.engine.detector.hits import HitNoise
+from idt_cli.engine.detector.prior import Guide, WindowPrior
+from idt_cli.engine.detector.screen import screen
+from idt_cli.engine.detector.stack import find_transients, shared_scene
 from idt_cli.engine.detector.survey import Survey, take_survey
 from idt_cli.engine.loop import falling, pull_apart
 
-_LARGEST_CLUSTER = 250
-LIM = (6.5, 5.0, 3.5, 3.0)
-SCREEN = 0.8
-T = (4.0, 3.0)
-STEPS = 6
-RING = 3
+# The commoner impulses are, the less evidence one needs: standard deviations by log10 of the
+# share of unmistakable spikes.
+_LIMITS = {-5: 6.5, -4: 5.0, -3: 3.7, -2: 3.2}
+_SIGNAL_THRESHOLDS = (4.0, 3.0)
+# A frame with this share of plain patches has no sharp detail of its own.
+_PLAIN = 0.7
+# Above this share of spikes, a cluster need only reach part of the scene's contrast to be bold.
+_DENSE = 5e-4
+_DENSE_HIGHLIGHT = 0.55
+
+
+@dataclass(frozen=True)
+class Search:
+    """What to look for: `signs` holds 1 for bright impulses and -1 for dark ones."""
+
+    signs: tuple[int, ...] = (1, -1)
+    sensitivity: float = 1.0
+    steps: int = 6
+    workers: int = 1
+
+    def limits(self, survey: Survey) -> dict[int, float]:
+        """For each sign, the standard deviations that make an impulse."""
+        shares = [math.log10(survey.density(sign) + 1e-9) for sign in self.signs]
+        limits = np.interp(shares, list(_LIMITS), list(_LIMITS.values())) / self.sensitivity
+        return dict(zip(self.signs, limits.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Repairs:
+    """Where the impulses are, and what belongs there in the plane's own units."""
+
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
@@ -30,91 +54,47 @@ class Repairs:
 
 
 def restore_plane(
-    plane, *, signs, sensitivity=1.0, usable=None, defects=None, guide=None, steps=None, workers=1
+    plane: np.ndarray,
+    search: Search,
+    *,
+    usable: np.ndarray | None = None,
+    defects: np.ndarray | None = None,
+    neighbours: Sequence[np.ndarray] = (),
 ) -> Repairs:
+    """Repair a plane of (rows, columns). The masks and the `neighbours` have the same shape."""
     survey = take_survey(plane, usable)
-    canvas = Canvas(plane, usable, survey.origin, survey.unit, workers)
-    density = {sign: survey.density(sign) for sign in signs}
-    limits = {
-        s: float(np.interp(np.log10(density[s] + 1e-9), (-5, -4, -3, -2), LIM)) / sensitivity
-        for s in signs
-    }
-    plain = survey.plain_share() > 0.7
-    suspects = screen(canvas, survey, {s: SCREEN * limits[s] for s in signs})
-    parts = []
-    if defects is not None:
-        known = canvas.points(*np.nonzero(defects))
-        known = known[~np.isnan(canvas.flat[known])]
-        yes = np.ones(known.size, bool)
-        parts.append((known, np.zeros(known.size), np.zeros(known.size), yes, yes, yes))
-    for sign in signs:
-        bold = 0 if sign > 0 and (plain or density[sign] > 5e-4) else survey.contrast()
-        parts.append(_candidates(canvas, survey, suspects[sign], sign, limits[sign], bold))
-    columns = [np.concatenate(column) for column in zip(*parts)]
-    first = np.unique(columns[0], return_index=True)[1]
-    c = Candidates(*(column[first] for column in columns))
-    noise = HitNoise(canvas, c, survey.step)
-    fill_holes(canvas, survey, c.points[c.doubted])
-    g = None if guide is None else Canvas(guide, None, survey.origin, survey.unit, workers)
-    _, iterations = pull_apart(
-        canvas.flat,
-        WindowPrior(canvas, survey, noise.watch, g),
-        noise,
-        falling(steps or STEPS, T, (1, 1)),
-    )
-    points = c.points[noise.watch.flagged[c.points]]
-    return Repairs(
-        *canvas.places(points),
-        canvas.flat[points].astype(float) * survey.unit + survey.origin,
-        iterations,
-    )
+    canvas = Canvas.of(plane, survey, usable, search.workers)
+    known = np.zeros(0, np.intp) if defects is None else canvas.points(*np.nonzero(defects))
+    parts = [Candidates.known(known[~np.isnan(canvas.flat[known])])]
+    limits = search.limits(survey)
+    for suspects in screen(canvas, limits):
+        highlight = _highlight(survey, suspects.sign)
+        parts.append(find_candidates(canvas, suspects, limits[suspects.sign], highlight=highlight))
+
+    guide = None
+    if (scene := shared_scene(canvas, neighbours)) is not None:
+        # Hot pixels recur, so the neighbours have them too.
+        recurring = restore_plane(scene.inside, search, defects=defects)
+        scene.inside[recurring.rows, recurring.columns] = recurring.values
+        change = canvas.inside - scene.inside
+        guide = Guide(scene, take_survey(change))
+        difference = Canvas.of(change, guide.difference, None, search.workers)
+        parts += find_transients(canvas, scene, difference, search.limits(guide.difference))
+
+    candidates = Candidates.join(parts)
+    noise, iterations = HitNoise(canvas, candidates), 0
+    if candidates.points.size:
+        bridge_holes(canvas, candidates.points)
+        prior = WindowPrior(canvas, noise.watch, guide)
+        steps = falling(search.steps, _SIGNAL_THRESHOLDS)
+        _, iterations = pull_apart(canvas.flat, prior, noise, steps)
+    points = candidates.points[noise.watch.flagged[candidates.points]]
+    values = canvas.flat[points].astype(float) * survey.unit + survey.origin
+    return Repairs(*canvas.places(points), values, iterations)
 
 
-def _small_clusters(canvas, suspects):
-    keep = np.arange(suspects.points.size)
-    while True:
-        labels = label_clusters(suspects.points[keep], canvas.width)
-        sizes = np.bincount(labels)
-        large = sizes[labels] > _LARGEST_CLUSTER
-        if not large.any():
-            return keep, labels
-        excess = suspects.excess[keep]
-        typical = np.exp(np.bincount(labels, np.log(np.maximum(excess, 1e-3))) / sizes)
-        keep = keep[~large | (excess > 3 * typical[labels])]
-
-
-def _candidates(canvas, survey, suspects: Suspects, sign, limit, bold):
-    optics = Optics(canvas, survey, sign)
-    keep, labels = _small_clusters(canvas, suspects)
-    points, excess = suspects.points[keep], suspects.excess[keep]
-    peak = cluster_maxima(labels, excess)
-    spreads = peak > bold
-    top = spreads | (excess > peak / 2)
-    points, labels, spreads, tower = (
-        points[top],
-        labels[top],
-        spreads[top],
-        suspects.towering[keep][top],
-    )
-    sharp = optics.too_sharp(points)
-    hit = cluster_maxima(labels, sharp)
-    points, labels, spreads, sharp, tower = (
-        points[hit],
-        labels[hit],
-        spreads[hit],
-        sharp[hit],
-        tower[hit],
-    )
-    wide = spreads & (np.bincount(labels, tower)[labels] >= RING)
-    every = distinct(np.concatenate([points, canvas.around(points[wide])]))
-    soft = every[~among(every, points[sharp])]
-    every = every[~among(every, soft[optics.near_star(soft)])]
-    n = every.size
-    return (
-        every,
-        np.full(n, sign, np.float32),
-        np.full(n, limit, np.float32),
-        among(every, points[sharp]),
-        np.ones(n, bool),
-        ~among(every, points[~spreads]),
-    )
+def _highlight(survey: Survey, sign: int) -> float:
+    """How far the scene's own sharp details may stand out."""
+    if survey.plain_share > _PLAIN:
+        return 0.0
+    return survey.contrast * (_DENSE_HIGHLIGHT if survey.density(sign) > _DENSE else 1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from idt_cli.engine.detector.canvas import MARGIN, Canvas, median_of_nine, quantiles
-from idt_cli.engine.detector.survey import Survey
+from idt_cli.engine.detector.canvas import MARGIN, Canvas
+from idt_cli.engine.detector.ranks import median_of_nine, quantiles
 from idt_cli.parallel import map_in_order
 
 # A cell is described by every third sample of itself and its surroundings, 100 of 900 in all,
@@ -17,19 +17,22 @@ _WINDOW = 10
 _QUARTILES_TO_SIGMA = 1 / 1.349
 # The 75th percentile of a normal error's size.
 _UPPER_QUARTILE_TO_SIGMA = 1 / 1.15
-_TOWERING = 5.0
+_TOWERING = 4.0
+# The screen is cruder than the judgement that follows, so it lets a little more through.
+_LENIENCE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Suspects:
     """Sorted points, how far each stands out (always positive), and whether it towers."""
 
+    sign: int
     points: np.ndarray
     excess: np.ndarray
     towering: np.ndarray
 
 
-def screen(canvas: Canvas, survey: Survey, limits: dict[int, float]) -> dict[int, Suspects]:
+def screen(canvas: Canvas, limits: dict[int, float]) -> list[Suspects]:
     """The suspects of each sign, where `limits` gives the standard deviations to exceed.
 
     Small impulses stand out from the 3x3 median. Clusters too wide for that *tower*: they lie
@@ -42,14 +45,14 @@ def screen(canvas: Canvas, survey: Survey, limits: dict[int, float]) -> dict[int
         error = np.full_like(block, np.nan)
         np.subtract(block[1:-1, 1:-1], median_of_nine(block), out=error[1:-1, 1:-1])
         low, level, high = quantiles(_cell_samples(block), 0.25, 0.5, 0.75)
-        noise = np.maximum(survey.noise_at(level), np.float32(survey.step))
+        noise = np.maximum(canvas.survey.noise_at(level), np.float32(canvas.survey.step))
         (rough,) = quantiles(np.abs(_cell_samples(error)), 0.75)
         rough = np.maximum(noise, _UPPER_QUARTILE_TO_SIGMA * rough)
         spread = _TOWERING * np.maximum(noise, _QUARTILES_TO_SIGMA * (high - low))
         found = {}
         for sign, limit in limits.items():
             towering = _beyond(block[inner], level + sign * spread, sign)
-            suspect = _beyond(error[inner], sign * limit * rough, sign) | towering
+            suspect = _beyond(error[inner], sign * _LENIENCE * limit * rough, sign) | towering
             rows, columns = np.divmod(np.flatnonzero(suspect), canvas.columns)
             towers = towering[rows, columns]
             over_level = block[inner][rows, columns] - level[rows // _CELL, columns // _CELL]
@@ -58,10 +61,10 @@ def screen(canvas: Canvas, survey: Survey, limits: dict[int, float]) -> dict[int
         return found
 
     strips = list(map_in_order(screen_strip, canvas.strips(4 * _CELL), canvas.workers))
-    return {
-        sign: Suspects(*map(np.concatenate, zip(*(found[sign] for found in strips), strict=True)))
+    return [
+        Suspects(sign, *map(np.concatenate, zip(*(found[sign] for found in strips), strict=True)))
         for sign in limits
-    }
+    ]
 
 
 def _cell_samples(block: np.ndarray) -> np.ndarray:

@@ -2,136 +2,189 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from idt_cli.engine.detector.canvas import median_of_nine, quantiles, to_noise_units
+from idt_cli.engine.detector.ranks import median_of_nine, of_neighbours, quantiles
 
 _PATCH = 32
 _PATCHES_A_SIDE = 16
-_NOISE_SAMPLES = 1 << 15
+_FEW_SAMPLES = 1 << 15
 _LEVELS = 12
 _SAMPLES_A_LEVEL = 400
-MAD_TO_SIGMA = 1.4826
+_MAD_TO_SIGMA = 1.4826
 # Rounding alone leaves about this much noise, in quantisation steps.
 _ROUNDING_NOISE = 0.4
+# Far beyond any real contrast, yet its square still fits a float32.
+_LARGEST = 1e15
 # A spike clears its neighbours by this many times their own range, and this much noise on top.
 _SPIKE_OVER_RANGE = 1.5
 _SPIKE_OVER_NOISE = 3.0
 # In a patch of plain noise, samples this far apart differ hardly more than adjacent ones.
 _FAR = 6
-_FAR_OVER_NEAR = 1.5
+_PLAIN_RATIO = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    """Lone peaks: their patch, how far each clears its neighbours, and the range of those."""
+
+    patch: np.ndarray
+    heights: np.ndarray
+    ranges: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`origin` and `unit` are the typical level and noise; all else is relative to them."""
+    """`origin` is a typical level and `unit` the typical noise. All else is in these units.
 
+    `step` is the quantisation step, and `sigmas` the noise at each of the `levels`.
+    """
+
+    sample: np.ndarray
     origin: float
     unit: float
     step: float
-    patches: np.ndarray
     levels: np.ndarray
     sigmas: np.ndarray
+
+    def to_units(self, samples: np.ndarray) -> np.ndarray:
+        """Float32 whatever the type and scale of the samples. What is not finite becomes NaN."""
+        if samples.dtype.kind != "f" and samples.itemsize <= 2:
+            return (samples - np.float32(self.origin)) * np.float32(1 / self.unit)
+        with np.errstate(over="ignore"):
+            scaled = ((samples - np.float64(self.origin)) / self.unit).clip(-_LARGEST, _LARGEST)
+        return np.where(np.isfinite(samples), scaled, np.nan).astype(np.float32)
 
     def noise_at(self, level: np.ndarray) -> np.ndarray:
         """The standard deviation of the noise, which shot noise makes depend on the level."""
         return np.interp(level, self.levels, self.sigmas).astype(np.float32)
 
+    @cached_property
+    def patches(self) -> np.ndarray:
+        return self.to_units(self.sample)
+
+    @cached_property
+    def size(self) -> int:
+        """How many samples were read, and at least 1."""
+        return max(int(np.count_nonzero(~np.isnan(self.patches))), 1)
+
+    @cached_property
     def contrast(self) -> float:
         """The range of the scene, without its impulses."""
-        scene = median_of_nine(self.patches[:, ::2, ::2]).ravel()
-        low, high = quantiles(scene, 0.005, 0.995) if scene.size else (np.nan, np.nan)
-        return float(np.nan_to_num(high - low))
+        return _contrast(self.patches)
 
-    def spikes(self, sign: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each lone spike's height over its neighbours, and the range of those neighbours."""
-        values = sign * self.patches
-        highest, lowest = _of_neighbours(np.maximum, values), _of_neighbours(np.minimum, values)
-        height, spread = values[:, 1:-1, 1:-1] - highest, highest - lowest
-        tall = height > _SPIKE_OVER_RANGE * spread + _SPIKE_OVER_NOISE * max(1, self.step)
-        return height[tall], spread[tall]
+    def contrast_with(self, other: np.ndarray) -> float:
+        """The contrast that is left when another plane of the same shape is subtracted."""
+        return _contrast(self.patches - self.to_units(_cut_patches(other)))
+
+    @cached_property
+    def spikes(self) -> dict[int, Spikes]:
+        """The unmistakable spikes of each sign."""
+        centre = self.patches[1:-1, 1:-1]
+        highest = of_neighbours(np.maximum, self.patches)
+        lowest = of_neighbours(np.minimum, self.patches)
+        ranges = highest - lowest
+        needed = _SPIKE_OVER_RANGE * ranges + _SPIKE_OVER_NOISE * max(1, self.step)
+        found = {}
+        for sign, heights in ((1, centre - highest), (-1, lowest - centre)):
+            tall = np.flatnonzero(heights > needed)
+            found[sign] = Spikes(tall % heights.shape[-1], heights.take(tall), ranges.take(tall))
+        return found
 
     def density(self, sign: int) -> float:
-        """The share of samples that are unmistakable spikes. The true share is higher."""
-        return self.spikes(sign)[0].size / max(np.count_nonzero(~np.isnan(self.patches)), 1)
+        """The share of samples that are unmistakable spikes. That of impulses is higher."""
+        return self.spikes[sign].heights.size / self.size
 
-    def plain_share(self) -> float:
-        """The share of patches that hold little but noise, along rows or along columns."""
-        if min(self.patches.shape[1:]) <= _FAR:
-            return 0.0
-        plain = np.zeros(len(self.patches), bool)
-        for lines in (self.patches[:, :, ::4], self.patches[:, ::4].swapaxes(1, 2)):
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        """For each patch, how much more far samples differ than near ones: 1 for white noise.
+
+        The calmer of rows and columns counts, so that sky lines and stripes are plain too.
+        """
+        if min(self.patches.shape[:2]) <= _FAR:
+            return np.full(1, np.inf)
+        ratios = []
+        for lines in (self.patches[:, ::4], self.patches[::4].swapaxes(0, 1)):
             near, far = (
-                quantiles(np.abs(lines[:, lag:] - lines[:, :-lag]).reshape(len(lines), -1), 0.7)[0]
+                quantiles(np.concatenate(np.abs(lines[lag:] - lines[:-lag])).T, 0.7)[0]
                 for lag in (1, _FAR)
             )
-            plain |= (near > 0) & (far <= _FAR_OVER_NEAR * near)
-        return float(plain.sum() / max(np.count_nonzero(~np.isnan(near)), 1))
+            noisy = np.minimum(near, far) > 0
+            ratios.append(np.divide(far, near, out=np.full_like(far, np.inf), where=noisy))
+        # Blank, clipped and padded patches say nothing, unless they are most of the frame.
+        telling = near > 0
+        return np.minimum(*ratios)[telling | (telling.mean() < 0.3)]
+
+    @property
+    def plain_share(self) -> float:
+        """The share of patches that hold little but noise."""
+        return float(np.mean(self.correlation <= _PLAIN_RATIO))
 
 
 def take_survey(plane: np.ndarray, usable: np.ndarray | None = None) -> Survey:
     """Survey a plane of (rows, columns), in a time that does not depend on its size."""
-    rows, columns = (_spread_patches(size) for size in plane.shape)
-    where = np.ix_(rows.ravel(), columns.ravel())
-    sample = plane[where].astype(float)
-    sample[~np.isfinite(sample) if usable is None else ~(np.isfinite(sample) & usable[where])] = (
-        np.nan
-    )
-    patches = sample.reshape(*rows.shape, *columns.shape).swapaxes(1, 2)
-    patches = patches.reshape(-1, rows.shape[1], columns.shape[1])
-
-    values = np.unique(sample.ravel()[:: 1 + 2 * (sample.size // _NOISE_SAMPLES)])
+    sample = _cut_patches(plane)
+    if usable is not None or plane.dtype.kind == "f":
+        known = np.isfinite(sample) & (True if usable is None else _cut_patches(usable))
+        sample = np.where(known, sample, np.nan)
+    # An odd stride meets every phase of a mosaic or a block codec.
+    stride = 3 if sample.size > _FEW_SAMPLES else 1
+    values = np.sort(sample[::stride, ::stride].astype(float), axis=None)
     values = values[~np.isnan(values)]
     origin = float(values[values.size // 2]) if values.size else 0.0
     step = _quantisation_step(values, plane.dtype)
-    levels, sigmas = _noise_curve(patches)
+    levels, sigmas = _noise_curve(sample, stride)
     sigmas = np.maximum(sigmas, _ROUNDING_NOISE * step)
-    unit = float(np.median(sigmas))
-    scaled = to_noise_units(patches, origin, unit)
-    return Survey(origin, unit, step / unit, scaled, (levels - origin) / unit, sigmas / unit)
+    unit = float(quantiles(sigmas, 0.5)[0])
+    return Survey(sample, origin, unit, step / unit, (levels - origin) / unit, sigmas / unit)
 
 
-def _spread_patches(size: int) -> np.ndarray:
-    """Indices (patches, samples) along one axis, evenly spread from end to end."""
-    side = min(size, _PATCH)
-    starts = np.linspace(0, size - side, min(math.ceil(size / side), _PATCHES_A_SIDE))
-    return starts.astype(np.intp)[:, None] + np.arange(side)
+def _cut_patches(plane: np.ndarray) -> np.ndarray:
+    """(rows, columns, patches), evenly spread from edge to edge. Long last axes are fast."""
+    shape = [min(size, _PATCH) for size in plane.shape]
+    tops, lefts = (
+        np.linspace(0, size - side, min(math.ceil(size / side), _PATCHES_A_SIDE)).astype(np.intp)
+        for size, side in zip(plane.shape, shape, strict=True)
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(plane, shape)
+    return np.moveaxis(windows[tops[:, None], lefts].reshape(-1, *shape), 0, -1).copy()
+
+
+def _contrast(patches: np.ndarray) -> float:
+    scene = median_of_nine(patches[::2, ::2]).ravel()
+    if np.isnan(scene).all():
+        return np.inf
+    low, high = quantiles(scene, 0.005, 0.995)
+    return float(high - low)
 
 
 def _quantisation_step(values: np.ndarray, dtype: np.dtype) -> float:
-    """The gap between the distinct `values`. A few stray ones say nothing about it."""
+    """The least gap between the sorted `values`. A few stray ones say nothing about it."""
     finest = 1.0
     if dtype.kind == "f":
-        typical = float(np.median(np.abs(values))) if values.size else 0.0
-        finest = float(np.finfo(np.float32).eps) * (typical or 1)
+        sizes = np.abs(values[values != 0])
+        finest = float(np.finfo(dtype).eps * (quantiles(sizes, 0.5)[0] if sizes.size else 1))
     gaps = np.diff(values)
+    gaps = gaps[gaps > 0]
     return max(finest, float(gaps.min())) if gaps.size > 2 else finest
 
 
-def _noise_curve(patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _noise_curve(patches: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
     """The noise at each of a few levels, from how samples differ from their four neighbours."""
-    stride = 1 + 2 * int(math.sqrt(patches.size / _NOISE_SAMPLES) / 2)
-    middle, before, after = np.s_[1:-1:stride], np.s_[:-2:stride], np.s_[2::stride]
-    level = patches[:, before, middle] / 4 + patches[:, after, middle] / 4
-    level += patches[:, middle, before] / 4 + patches[:, middle, after] / 4
-    error = np.abs(patches[:, middle, middle] - level) / math.sqrt(1 + 1 / 4)
-    # Diagonal neighbours give a level that owes nothing to the noise being measured.
-    level = np.minimum(
-        np.maximum(patches[:, before, before], patches[:, after, after]),
-        np.maximum(patches[:, before, after], patches[:, after, before]),
-    )
-    known = ~np.isnan(error + level)
+    shifts = (np.s_[:-2:stride], np.s_[1:-1:stride], np.s_[2::stride])
+    near = np.array([patches[down, right].ravel() for down in shifts for right in shifts], float)
+    error = np.abs(near[4] - (near[1::2] / 4).sum(axis=0)) / math.sqrt(1 + 1 / 4)
+    # The corners give a level that owes nothing to the noise being measured, nor to one impulse.
+    level = np.minimum(np.maximum(near[0], near[8]), np.maximum(near[2], near[6]))
+    # Padding and clipped areas have no noise, and would hide that of the rest.
+    flat = (patches == patches[0, 0]).all(axis=(0, 1))
+    known = ~np.isnan(error + level) & ~np.tile(flat, level.size // flat.size)
     if not known.any():
         return np.zeros(1), np.zeros(1)
     level, error = level[known], error[known]
-    groups = np.array_split(np.argsort(level), np.clip(level.size // _SAMPLES_A_LEVEL, 1, _LEVELS))
+    count = np.clip(level.size // _SAMPLES_A_LEVEL, 1, _LEVELS)
+    groups = np.array_split(np.argsort(level), count)
     levels = np.array([level[group[group.size // 2]] for group in groups])
-    return levels, MAD_TO_SIGMA * np.array([quantiles(error[group], 0.5)[0] for group in groups])
-
-
-def _of_neighbours(extreme: np.ufunc, patches: np.ndarray) -> np.ndarray:
-    """The maximum or minimum of the eight neighbours of each inner sample."""
-    upright = extreme(patches[:, :-2], patches[:, 2:])
-    column = extreme(upright, patches[:, 1:-1])
-    return extreme(extreme(column[:, :, :-2], column[:, :, 2:]), upright[:, :, 1:-1])
+    return levels, _MAD_TO_SIGMA * np.array([quantiles(error[group], 0.5)[0] for group in groups])
