@@ -23,7 +23,7 @@ convert scan.pdf png:- | idt image - --noise specks > scan.png
 @click.option(
     "--noise",
     type=click.Choice(get_args(ImageNoise), case_sensitive=False),
-    help="The kind of damage. The default, unless there is a --mask, is auto: found from the picture.",
+    help="The kind of damage.  [default: auto, found from the picture; nothing more with --mask]",
 )
 @options.quality
 @options.sensitivity

@@ -4,21 +4,22 @@ from pathlib import Path
 
 import numpy as np
 
-from idt_cli.errors import FileError
+from idt_cli.errors import DataError, FileError
 from idt_cli.formats.arrays import read_array, read_header
 from idt_cli.formats.checks import reading
 from idt_cli.formats.picture import Layout
 from idt_cli.formats.pictures import open_picture
 from idt_cli.formats.sniff import expect, identify
 from idt_cli.formats.sounds import SoundFile, open_sound
-from idt_cli.formats.table import read_table
+from idt_cli.formats.table import Table, read_table
 from idt_cli.metrics import Tally, differs
 from idt_cli.pipelines.job import Job, Outcome, PictureView, SeriesView, SoundView, View
+from idt_cli.pipelines.series import as_series, series_axis
+from idt_cli.pipelines.series_columns import select
 from idt_cli.settings import Limits
 
 _BLOCK_SECONDS = 10
 _PICTURE_AXES = (2, 3, 4)
-_MOST_SERIES_SHOWN = 64
 
 
 class _Comparison:
@@ -59,10 +60,10 @@ def compare_files(job: Job) -> Outcome:
     """How `job.source` differs from `job.reference`. Their formats need not be the same."""
     if job.reference is None:
         raise FileError(job.source, "there is no reference to compare it with")
-    media = {_medium(job.source), _medium(job.reference)}
-    if _medium(job.source) == "sound":
+    media = _medium(job.source), _medium(job.reference)
+    if media[0] == "sound":
         return _compare_sounds(job, job.reference)
-    if "picture" in media or media == {"frames"}:
+    if media[0] == "picture" or media in (("frames", "picture"), ("frames", "frames")):
         return _compare_pictures(job, job.reference)
     return _compare_series(job, job.reference)
 
@@ -138,23 +139,38 @@ def _compare_sounds(job: Job, reference_path: Path) -> Outcome:
 
 
 def _compare_series(job: Job, reference_path: Path) -> Outcome:
-    test, reference = (_read_series(path, job.limits) for path in (job.source, reference_path))
+    test, own_table = _read_numbers(job.source, job.limits)
+    reference, table = _read_numbers(reference_path, job.limits)
     if test.squeeze().shape != reference.squeeze().shape:
         raise _mismatch(job, f"the shape {test.shape}", f"{reference.shape}")
-    test = test.reshape(reference.shape)
-    before, after = (
-        np.atleast_1d(part)
-        .reshape(len(np.atleast_1d(part)), -1)[:, :_MOST_SERIES_SHOWN]
-        .astype(float)
-        for part in (test, reference)
-    )
-    names = tuple(f"series {number + 1}" for number in range(before.shape[1]))
+    table = table or own_table
+    shape = table.values.shape if table else reference.shape
+    test, reference = test.reshape(shape), reference.reshape(shape)
+    names: list[str] = []
+    if table is None:
+        axis = series_axis(reference, None)
+    else:
+        columns, axis = _telling_columns(table, differs(test, reference))
+        test, reference = test[:, columns], reference[:, columns]
+        names = [table.names[column] for column in columns if axis == 0]
+    before, after = (as_series(part, axis).T.astype(float) for part in (test, reference))
+    names = names or [f"series {number + 1}" for number in range(before.shape[1])]
     comparison = _Comparison()
-    comparison.add(reference, test, SeriesView(before, after, names))
-    return comparison.outcome()
+    comparison.add(reference, test, SeriesView(before, after, tuple(names)))
+    return comparison.outcome(*(table.warnings if table else ()))
 
 
-def _read_series(path: Path, limits: Limits) -> np.ndarray:
+def _read_numbers(path: Path, limits: Limits) -> tuple[np.ndarray, Table | None]:
     if expect(path, "table", "array").medium == "array":
-        return read_array(path, limits)
-    return read_table(path, limits).values
+        return read_array(path, limits), None
+    table = read_table(path, limits)
+    return table.values, table
+
+
+def _telling_columns(table: Table, different: np.ndarray) -> tuple[list[int], int]:
+    """The measured columns and any that differ, and their axis. Times would swell the SNR."""
+    try:
+        selection = select(table, (), None)
+    except DataError:
+        return list(range(len(table.columns))), 0
+    return sorted({*selection.columns, *np.flatnonzero(different.any(axis=0))}), selection.axis

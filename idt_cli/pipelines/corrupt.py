@@ -8,13 +8,17 @@ import numpy as np
 from idt_cli.corruption import pictures, sounds
 from idt_cli.corruption.detector import add_hot_pixels, add_specks
 from idt_cli.corruption.series import add_spikes
-from idt_cli.errors import DataError
+from idt_cli.errors import DataError, FileError
 from idt_cli.formats.arrays import read_array, write_array
 from idt_cli.formats.pictures import open_picture, write_picture
-from idt_cli.formats.sniff import identify
+from idt_cli.formats.sniff import SUFFIXES, identify
 from idt_cli.formats.sounds import create_sound, open_sound
+from idt_cli.formats.table import read_table
+from idt_cli.formats.table_writer import TableWriter
 from idt_cli.metrics import Tally, differs
 from idt_cli.pipelines.job import Job, Outcome
+from idt_cli.pipelines.series import series_axis
+from idt_cli.pipelines.series_columns import select
 from idt_cli.settings import CorruptOptions
 
 _ANY_MEDIUM = (*pictures.KINDS, "spikes")
@@ -47,13 +51,18 @@ class _Damage:
         self._changed = self._samples = 0
 
     def add(
-        self, samples: np.ndarray, span: tuple[float, float] | None = None, rate: int = 0
+        self,
+        samples: np.ndarray,
+        span: tuple[float, float] | None = None,
+        *,
+        rate: int = 0,
+        axis: int = 0,
     ) -> np.ndarray:
-        """A damaged copy. Gaps stay gaps."""
+        """A damaged copy. Clicks need the `rate`, and spikes lie along `axis`. Gaps stay gaps."""
         if self._density is None or self.kind in sounds.KINDS:
             damaged = sounds.add_clicks(samples, rate, self.kind, self._rng, self._density)
         elif self.kind == "spikes":
-            damaged = add_spikes(samples, self._density, self._rng)
+            damaged = add_spikes(samples, self._density, self._rng, axis)
         elif self.kind in _OF_FRAMES:
             damaged = _OF_FRAMES[self.kind](samples, self._density, self._rng)
         else:
@@ -89,6 +98,8 @@ def corrupt_file(job: Job, options: CorruptOptions) -> Outcome:
     medium = identify(job.source).medium
     if medium == "sound":
         return _corrupt_sound(job, options)
+    if medium == "table":
+        return _corrupt_table(job, options)
     stays_array = job.output is None or job.output.suffix == ".npy"
     if medium == "array" and stays_array and options.noise not in _OF_FRAMES:
         return _corrupt_array(job, options)
@@ -127,7 +138,7 @@ def _corrupt_sound(job: Job, options: CorruptOptions) -> Outcome:
         damage.tally, length = Tally(peak=1), _BLOCK_SECONDS * sound.rate
         for start in range(0, sound.frames, length):
             clean = sound.read(start, length)
-            stored = sound.storable(damage.add(clean, _FULL_SCALE, sound.rate))
+            stored = sound.storable(damage.add(clean, _FULL_SCALE, rate=sound.rate))
             damage.count(clean, stored)
             if writer:
                 writer.write(stored)
@@ -137,9 +148,26 @@ def _corrupt_sound(job: Job, options: CorruptOptions) -> Outcome:
 
 def _corrupt_array(job: Job, options: CorruptOptions) -> Outcome:
     damage = _Damage(options, "spikes", (*_ANY_MEDIUM, *_OF_FRAMES), "an array")
-    clean = np.atleast_1d(read_array(job.source, job.limits))
-    damaged = damage.add(clean)
+    clean = read_array(job.source, job.limits)
+    damaged = damage.add(clean, axis=series_axis(clean, None))
     damage.count(clean, damaged)
     if job.output is not None:
         write_array(job.output.path, damaged)
     return damage.outcome()
+
+
+def _corrupt_table(job: Job, options: CorruptOptions) -> Outcome:
+    """Only the columns that `idt series` would look at are hit."""
+    damage = _Damage(options, "spikes", _ANY_MEDIUM, "a table")
+    suffix = job.output.suffix if job.output else ""
+    if any(suffix in SUFFIXES[medium] for medium in SUFFIXES.keys() - {"table"}):
+        raise FileError(job.source, f"a table stays text, and cannot be written as {suffix}")
+    table = read_table(job.source, job.limits)
+    selection, writer = select(table, (), None), TableWriter(table)
+    clean, damaged = table.values[:, selection.columns], table.values.copy()
+    damaged[:, selection.columns] = damage.add(clean, axis=selection.axis)
+    stored = writer.storable(damaged)
+    damage.count(clean, stored[:, selection.columns])
+    if job.output is not None:
+        writer.write(job.output.path, stored)
+    return damage.outcome(*table.warnings)

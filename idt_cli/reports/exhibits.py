@@ -6,7 +6,7 @@ are: the more files, the smaller the part of each that is shown.
 
 import base64
 import io
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -104,16 +104,19 @@ def _levels(heights: np.ndarray) -> list[int]:
 
 def _sound(view: SoundView, allowance: int) -> Exhibit:
     """Waveforms and players of the passage with most repairs. Short of room, waveforms alone."""
-    import soundfile
-
     frames = allowance // (_BYTES_PER_SOUND_SAMPLE * min(view.before.shape[1], _PLAYER_CHANNELS))
     if frames < min(_SHORTEST_PLAYER_SECONDS * view.rate, len(view.before)):
-        return _curves(view, allowance) | {"players": None}
+        note = f"{extent_note(view)}; no players, to keep the page small"
+        return _curves(view, allowance) | {"note": note}
     (passage,) = busiest_window(differs(view.before, view.after).any(axis=1), (frames,))
     start = view.start_seconds + passage.start / view.rate
-    view = replace(
-        view, before=view.before[passage], after=view.after[passage], start_seconds=start
-    )
+    view = SoundView(view.before[passage], view.after[passage], view.rate, start)
+    return _curves(view, allowance) | {"players": _players(view)}
+
+
+def _players(view: SoundView) -> dict[str, str] | None:
+    import soundfile
+
     before, after = (
         np.nan_to_num(stage[:, :_PLAYER_CHANNELS], posinf=0, neginf=0)
         for stage in (view.before, view.after)
@@ -121,6 +124,9 @@ def _sound(view: SoundView, allowance: int) -> Exhibit:
     players = {}
     for stage, samples in zip(STAGES, (before, after, before - after), strict=True):
         flac = io.BytesIO()
-        soundfile.write(flac, samples.clip(-1, 1), view.rate, "PCM_16", format="FLAC")
+        try:
+            soundfile.write(flac, samples.clip(-1, 1), view.rate, "PCM_16", format="FLAC")
+        except soundfile.LibsndfileError:  # a rate beyond FLAC, and so beyond browsers too
+            return None
         players[stage] = _data_uri("audio/flac", flac)
-    return _curves(view, allowance) | {"players": players}
+    return players

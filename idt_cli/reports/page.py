@@ -30,12 +30,11 @@ def html_page(records: Sequence[Record], exhibits: Sequence[dict[str, Any] | Non
         for record, exhibit in zip(records, exhibits, strict=True)
     ]
     is_experiment = any("success_rate" in record for record in records)
-    has_long_table = len(records) > 1 and not is_experiment
     return Template(_asset("page.html")).substitute(
         title=_text(f"idt {records[0]['command']}"),
         tally=_text(wording.tally(records)),
         version=__version__,
-        layout="experiment" if is_experiment else "batch" if has_long_table else "single",
+        layout="single" if len(records) == 1 else "experiment" if is_experiment else "batch",
         cards="".join(_cards(records)),
         grids="".join(_success_grids(records)),
         table=_table(records),
@@ -81,7 +80,9 @@ def _gain(record: Record) -> float | None:
 
 def _cards(records: Sequence[Record]) -> list[str]:
     figures = []
-    if len(records) > 1:
+    if rates := [record["success_rate"] for record in records if "success_rate" in record]:
+        figures.append(("of trials succeeded", wording.percent(fmean(rates))))
+    elif len(records) > 1:
         good = sum(record["status"] in ("ok", "skipped") for record in records)
         figures.append(("ok", f"{good:,} of {len(records):,}"))
     if changed := [record["changed"] for record in records if "changed" in record]:

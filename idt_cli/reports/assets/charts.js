@@ -37,8 +37,7 @@ function curvesViewer(curves) {
       element("figcaption", {}, stage, player),
       curves.lanes.map(({ name, plots }) => lane(name, plots[index])));
   });
-  const excuse = curves.players === null ? ". Players are left out to keep the page of so large a batch small." : "";
-  return [...figures, note(curves.note + excuse)];
+  return [...figures, note(curves.note)];
 }
 
 function lineChart(title, trace, field, logarithmic) {

@@ -65,4 +65,4 @@ document.getElementById("list").addEventListener("keydown", (event) => {
   next.scrollIntoView({ block: "nearest" });
 });
 
-choose(body.rows[0]);
+choose(body.rows[Math.max(0, entries.findIndex((entry) => entry.picture || entry.curves))]);
