@@ -1,0 +1,32 @@
+"""Open and write video. PyAV is imported only for formats other than Y4M."""
+
+from pathlib import Path
+
+from idt_cli.formats.sniff import expect
+from idt_cli.formats.video import Frame, VideoFile, VideoLayout, VideoWriter
+from idt_cli.formats.videos.y4m import Y4mFile, Y4mWriter
+from idt_cli.pipelines.job import STANDARD_STREAM
+from idt_cli.settings import Limits
+
+__all__ = ["Frame", "VideoFile", "VideoLayout", "VideoWriter", "create_video", "open_video"]
+
+
+def open_video(path: Path, limits: Limits = Limits()) -> VideoFile:
+    """Open a video, whatever it is called, or Y4M on standard input. Raises `FileError`."""
+    suffix = ".y4m" if path == STANDARD_STREAM else expect(path, "video").suffix
+    if suffix == ".y4m":
+        return Y4mFile(path, suffix, limits)
+    from idt_cli.formats.videos.decoding import ContainerFile
+
+    return ContainerFile(path, suffix, limits)
+
+
+def create_video(
+    path: Path, suffix: str, layout: VideoLayout, *, like: VideoFile | None = None
+) -> VideoWriter:
+    """Start a video. The audio, subtitles and tags of `like`, which must stay open, are carried."""
+    if suffix.lower() == ".y4m":
+        return Y4mWriter(path, layout, like)
+    from idt_cli.formats.videos.encoding import ContainerWriter
+
+    return ContainerWriter(path, suffix.lower(), layout, like)
