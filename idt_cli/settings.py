@@ -16,6 +16,7 @@ Damage = Literal[
     "tick", "click", "crackle", "pop", "dropout", "vinyl", "ring",
 ]  # fmt: skip
 SeriesNoise = Literal["auto", "spikes"]
+Model = Literal["lowrank", "text", "dct"]
 Polarity = Literal["both", "bright", "dark"]
 Quality = Literal["fast", "normal", "best"]
 Transform = Literal["dct", "wavelet"]
@@ -158,3 +159,25 @@ class TableOptions:
     columns: tuple[str, ...] = ()
     delimiter: str | None = None
     decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class SeparateOptions:
+    """What to split an input into. `separate` explains each field."""
+
+    model: Model = "dct"
+    method: Method = "adaptive"
+    quality: Quality = "normal"
+    sensitivity: float = 1.0
+    strict_rank: bool = False
+    paper: PaperSettings = PaperSettings()
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, get_args(Model))
+        check_choice("method", self.method, get_args(Method))
+        check_choice("quality", self.quality, get_args(Quality))
+        check_sensitivity(self.sensitivity)
+        if self.method != "adaptive" and self.model != "dct":
+            raise SettingError(f"method {self.method} needs the model dct, not {self.model}")
+        if self.strict_rank and self.model != "lowrank":
+            raise SettingError(f"a strict rank needs the model lowrank, not {self.model}")
