@@ -35,7 +35,9 @@ def reading(path: Path, suffix: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
             raise FileError(path, error.strerror.lower()) from error
-        raise FileError(path, f"the {name} file is damaged: {_cause(error)}") from error
+        raise FileError(
+            path, f"the {name} file is truncated or damaged: {_cause(error)}"
+        ) from error
 
 
 @contextlib.contextmanager

@@ -62,7 +62,7 @@ def jpeg_segments(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
 def id3_length(head: bytes) -> int:
     """The length of the ID3v2 tag that `head` starts with, or 0."""
-    if not head.startswith(b"ID3") or len(head) < 10:
+    if head[:4] not in (b"ID3\2", b"ID3\3", b"ID3\4") or len(head) < 10:
         return 0
     has_footer = head[5] & 0x10
     return (20 if has_footer else 10) + from_syncsafe(head[6:10])

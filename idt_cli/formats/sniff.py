@@ -69,7 +69,7 @@ _SIGNATURES = (
     (rb"FLV\x01", ".flv"),
     (rb"\x30\x26\xb2\x75", ".wmv"),
     (rb"nut/multimedia", ".nut"),
-    (rb"(?:.{4})?G[\0\x40].{186}(?:.{4})?G", ".ts"),
+    (rb"(?:.{4})?G\x40[\0\x11][\x10-\x3f].{184}(?:.{4})?G", ".ts"),
 )
 _LOSSY_SOUNDS = _suffixes("ogg opus mp3 m4a aac")
 _DESCRIPTIONS = {

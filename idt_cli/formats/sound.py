@@ -83,7 +83,8 @@ class SoundFile(ABC):
         self._lock = threading.Lock()
         with contextlib.ExitStack() as self._resources, reading(path, suffix):
             self.stream: IO[bytes] = self._resources.enter_context(path.open("rb"))
-            self._samples, self._samples_start = self.stream, 0
+            self._samples: IO[bytes] = self.stream
+            self._samples_start = 0
             self._parse()
             if self.frames < 1:
                 raise FileError(path, "the file holds no samples")

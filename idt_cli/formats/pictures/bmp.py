@@ -33,7 +33,7 @@ class BmpFile(PictureFile):
             fields = read_fields(self._stream, "<Ii2xHI4xiiI")
             columns, height, self._bits, compression, *self._density, entries = fields
         rows = abs(height)
-        check_limits(self.path, limits, pixels=rows * columns)
+        check_limits(self.path, limits, pixels=rows * columns, channels=3 if self._bits > 8 else 1)
         self._row_order = slice(None, None, -1 if height > 0 else 1)
         self._shape = rows, 4 * math.ceil(columns * self._bits / 32)
         self._palette = None

@@ -171,6 +171,6 @@ def _rgb_from_inks(inverted: np.ndarray) -> np.ndarray:
 
 def _grey(colour: np.ndarray) -> np.ndarray:
     if colour.dtype == bool:
-        return colour.any(axis=2, keepdims=True)
+        return colour.max(axis=2, keepdims=True)
     grey = (colour @ _LUMA_WEIGHTS)[..., None]
     return (grey if colour.dtype.kind == "f" else np.rint(grey)).astype(colour.dtype)

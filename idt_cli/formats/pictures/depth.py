@@ -68,8 +68,11 @@ def _to_unsigned(
 
 def _rescaled(samples: np.ndarray, low: float, high: float, dtype: np.dtype) -> np.ndarray:
     white = np.iinfo(dtype).max
-    scaled = np.subtract(samples, low, dtype=np.result_type(samples.dtype, np.float32))
-    scaled *= white / (high - low)
+    # Halves, so that the widest range of floats does not overflow.
+    scaled = np.divide(samples, 2, dtype=np.result_type(samples.dtype, np.float32))
+    scaled -= low / 2
+    scaled /= max(high / 2 - low / 2, float(np.finfo(scaled.dtype).tiny))
+    scaled *= white
     return np.rint(scaled, out=scaled).clip(0, white, out=scaled).astype(dtype)
 
 

@@ -42,6 +42,11 @@ class _Image(NamedTuple):
     stop: int
 
     @property
+    def layout(self) -> Layout:
+        rows, columns = self.hdu.shape[-2:]
+        return Layout(rows, columns, 1, self.scaling.physical)
+
+    @property
     def planes(self) -> int:
         return math.prod(self.hdu.shape[:-2])
 
@@ -82,9 +87,7 @@ class FitsFile(PictureFile):
             self._images.append(_Image(hdu, scaling, is_compressed, place["hdrLoc"], start, stop))
         check_limits(self.path, limits, frames=sum(image.planes for image in self._images))
         self._frames = [(each, plane) for each in self._images for plane in range(each.planes)]
-        self.layouts = [
-            Layout(*each.hdu.shape[-2:], 1, each.scaling.physical) for each, _ in self._frames
-        ]
+        self.layouts = [image.layout for image, _ in self._frames]
         # Separate HDUs are mostly separate chips, which show different parts of the sky.
         self.is_stack = len(self._images) == 1 and len(self._frames) > 1
         self._has_other_hdus = len(hdus) > 1

@@ -23,7 +23,7 @@ _LONGEST_BLOCK = 255
 
 class GifFile(door.Animation):
     def _parse(self, limits: Limits) -> None:
-        columns, rows, flags = read_fields(self._stream, "<6xHHB2x", 0)
+        columns, rows, flags, self._aspect = read_fields(self._stream, "<6xHHBxB", 0)
         self._is_grey = True
         self._read_table(flags)
         self._durations: list[float] = []
@@ -65,7 +65,7 @@ class GifFile(door.Animation):
         return blocks
 
     def storable(self, index: int, frame: np.ndarray) -> np.ndarray:
-        """Repairs take colours that the frame has already, so that its palette does not overflow."""
+        """Repairs take colours that the frame has already, lest its palette overflow."""
         original, alpha = self.raster(index)
         visible = np.ones(frame.shape[:2], bool) if alpha is None else alpha[..., 0] > 0
         changed = (frame != original).any(axis=2) & visible
@@ -90,7 +90,8 @@ class GifFile(door.Animation):
     def rewrite(self, target: IO[bytes], frames: Iterator[np.ndarray], workers: int) -> list[str]:
         stored = (self.storable(index, frame) for index, frame in enumerate(frames))
         extensions = b"".join(_pack_extension(*extension) for extension in self._extensions)
-        return write_frames(target, self._with_alpha(stored), iter(self._durations), extensions)
+        rasters, durations = self._with_alpha(stored), iter(self._durations)
+        return write_frames(target, rasters, durations, extensions, self._aspect)
 
 
 def _pack_extension(label: bytes, blocks: list[bytes]) -> bytes:

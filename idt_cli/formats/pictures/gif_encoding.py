@@ -7,7 +7,7 @@ only the pixels that differ from what is already there, with a palette of just t
 import itertools
 import struct
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -28,7 +28,11 @@ def distinct_colours(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 def write_frames(
-    target: IO[bytes], rasters: Iterator[Raster], durations: Iterator[float], extensions: bytes
+    target: IO[bytes],
+    rasters: Iterator[Raster],
+    durations: Iterator[float],
+    extensions: bytes,
+    aspect: int = 0,
 ) -> list[str]:
     from PIL import GifImagePlugin, Image
 
@@ -38,7 +42,7 @@ def write_frames(
         assert raster is not None
         rows, columns, _ = raster.colour.shape
         if not target.tell():
-            target.write(struct.pack("<6sHH3x", b"GIF89a", columns, rows) + extensions)
+            target.write(struct.pack("<6sHH2xB", b"GIF89a", columns, rows, aspect) + extensions)
         colour, visible = np.broadcast_to(raster.colour, (rows, columns, 3)), _visible(raster)
         if raster.alpha is not None and not np.isin(raster.alpha, (0, 255)).all():
             warnings.add("partial transparency is not kept in .gif")
@@ -51,7 +55,7 @@ def write_frames(
         if not is_exact:
             warnings.add("a .gif frame holds 256 colours, so the rarer ones became their nearest")
         must_clear = following is not None and (visible & ~_visible(following)).any()
-        options = {
+        options: dict[str, Any] = {
             "duration": min(10 * round(next(durations) / 10), _LONGEST_MILLISECONDS),
             "disposal": _CLEAR if must_clear else _KEEP,
             "include_color_table": True,

@@ -80,19 +80,17 @@ class Directories:
             )
         return entries
 
-    def check(self, entry: Entry) -> None:
-        """Raise `EOFError` if the value lies beyond the end of the stream."""
-        if entry.is_elsewhere:
-            (offset,) = struct.unpack(self._pointer, entry.data)
-            if offset + _VALUE_BYTES[entry.kind] * entry.length > size_of(self.stream):
-                raise EOFError
+    def place(self, entry: Entry) -> range:
+        """The bytes of a value that `is_elsewhere`."""
+        (offset,) = struct.unpack(self._pointer, entry.data)
+        return range(offset, offset + _VALUE_BYTES[entry.kind] * entry.length)
 
     def load(self, entry: Entry) -> Entry:
         """The entry with its value in hand, fit to be written to another stream."""
         if not entry.is_elsewhere:
             return entry
-        (offset,) = struct.unpack(self._pointer, entry.data)
-        data = read_exactly(self.stream, _VALUE_BYTES[entry.kind] * entry.length, offset)
+        place = self.place(entry)
+        data = read_exactly(self.stream, place.stop - place.start, place.start)
         return Entry(entry.kind, entry.length, data)
 
     def numbers(self, entry: Entry) -> tuple[int, ...]:

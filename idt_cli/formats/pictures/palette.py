@@ -13,7 +13,7 @@ class Palette:
     def __init__(self, colours: np.ndarray, opacity: np.ndarray | None = None) -> None:
         if (colours == colours[:, :1]).all():
             colours = colours[:, :1]
-            if opacity is None and sorted(colours[:, 0]) == [0, np.iinfo(colours.dtype).max]:
+            if opacity is None and set(colours.flat) == {0, np.iinfo(colours.dtype).max}:
                 colours = colours > 0
         self._colours = colours
         self._opacity = opacity

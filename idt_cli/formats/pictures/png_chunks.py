@@ -98,7 +98,7 @@ def _absorb_text(metadata: Metadata, keyword: str, text: str) -> None:
     if keyword == _XMP_KEYWORD:
         metadata.xmp = text.encode()
     elif keyword == _IPTC_KEYWORD or keyword in _EXIF_KEYWORDS:
-        _kind, _length, digits = text.split(maxsplit=2)
+        _kind, _length, digits = text.lstrip().split("\n", 2)
         profile = bytes.fromhex(digits)
         if keyword != _IPTC_KEYWORD:
             metadata.exif = profile.removeprefix(b"Exif\0\0")

@@ -3,6 +3,7 @@
 That keeps every tag, also those that point elsewhere in the file, as EXIF and microscopes' do.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from typing import IO, Any
@@ -11,19 +12,19 @@ import numpy as np
 import tifffile
 
 from idt_cli.formats.arrays import read_samples, write_samples
-from idt_cli.formats.checks import check_limits, not_kept, silence, size_of
+from idt_cli.formats.checks import check_limits, silence, size_of
 from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
-from idt_cli.formats.pictures import ifd, tiff_encoding, tiff_page, tiff_tags
-from idt_cli.formats.pictures.ifd import Directories, Tree
-from idt_cli.formats.pictures.request import Request
+from idt_cli.formats.pictures import (
+    tiff_page,
+    tiff_space,
+    tiff_tags,
+    tiff_writer,
+)
+from idt_cli.formats.pictures.ifd import Directories
 from idt_cli.formats.pictures.tiff_page import Page
-from idt_cli.formats.pictures.tiff_tags import Tag
 from idt_cli.settings import Limits
 
 _METAMORPH_PLANES = 33629
-_STRIP_BYTES = 1 << 18
-_LARGEST_CLASSIC = 2**32 - 2**28  # leaves room for the directories
-_SAMPLE_FORMATS = {"b": 1, "u": 1, "i": 2, "f": 3}
 
 
 class TiffFile(PictureFile):
@@ -55,41 +56,37 @@ class TiffFile(PictureFile):
         self._pages: list[int] = []
         self._reductions: list[list[int]] = []
         layouts: list[Layout] = []
-        starts = []
+        space = tiff_space.Survey(self._directories)
         for offset in offsets:
             raw = self._raw_page(offset)
-            starts.append(np.array(raw.dataoffsets, np.uint64))
+            levels = list(raw.subifds or ())
+            for each in (raw, *map(self._raw_page, levels)):
+                space.add(each.offset, each.dataoffsets, each.databytecounts)
             if raw.is_reduced and self._pages:
                 self._reductions[-1].append(offset)
-            elif not raw.is_mask and (not raw.is_reduced or len(offsets) == 1):
-                if raw.is_reduced and raw.subifds:
+            elif not raw.is_mask:
+                if raw.is_reduced and levels:
                     raise NotImplementedError("it is a camera's raw file; develop it first")
                 page = Page(raw)
                 layouts.append(page.layout)
                 self._pages.append(offset)
-                self._reductions.append(list(raw.subifds or ()))
+                self._reductions.append(levels)
                 self.lossy |= page.is_lossy
                 self.has_alpha |= bool(page.alpha_kind)
         check_limits(self.path, self._limits, frames=len(layouts))
         self.layouts = layouts
-        used = np.concatenate(starts)
-        self._shares_segments = len(np.unique(used[used > 0])) < np.count_nonzero(used)
+        self._may_overwrite = space.is_unshared()
 
     def _raw_page(self, offset: int) -> Any:
         self._tiff.filehandle.seek(offset)
         raw = tifffile.TiffPage(self._tiff, index=0)
+        sides = (raw.imagelength, raw.imagewidth, raw.tilelength, raw.tilewidth)
+        if not all(isinstance(count, int) for count in (*sides, raw.samplesperpixel)):
+            raise ValueError("the size of a page makes no sense")
         pixels = max(raw.imagelength * raw.imagewidth, raw.tilelength * raw.tilewidth)
         check_limits(self.path, self._limits, pixels=pixels, channels=raw.samplesperpixel)
-        ends = [
-            start + size for start, size in zip(raw.dataoffsets, raw.databytecounts, strict=True)
-        ]
-        if not ends or max(ends) > size_of(self._stream):
+        if not len(raw.dataoffsets) == len(raw.databytecounts) >= math.prod(raw.chunked):
             raise EOFError
-        if len(ends) < np.prod(raw.chunked):
-            raise ValueError("strips or tiles are missing")
-        # tifffile passes over a tag that is cut off, and the copy would lack it.
-        for entry in self._directories.read(offset).values():
-            self._directories.check(entry)
         return raw
 
     def _page(self, offset: int) -> Page:
@@ -167,7 +164,7 @@ class TiffFile(PictureFile):
                 target.seek(offset)
                 write_samples(target, stored, dtype)
                 continue
-            page.replace(copy, stored, workers, may_reuse=not self._shares_segments)
+            page.replace(copy, stored, workers, may_reuse=self._may_overwrite)
             if page.is_lossy:
                 warnings.add("repaired pages are compressed without loss, so the file is larger")
             for offset in self._reductions[index]:
@@ -176,7 +173,7 @@ class TiffFile(PictureFile):
                     warnings.add("a thumbnail of another kind was left unrepaired")
                 else:
                     small = _shrink(stored, reduction.layout, by_picking=page.palette is not None)
-                    reduction.replace(copy, small, workers, may_reuse=not self._shares_segments)
+                    reduction.replace(copy, small, workers, may_reuse=self._may_overwrite)
         return sorted(warnings)
 
     def _reduction(self, offset: int, full: Page) -> Page | None:
@@ -184,7 +181,7 @@ class TiffFile(PictureFile):
         try:
             with self._lock:
                 small = self._page(offset)
-        except (NotImplementedError, EOFError, ValueError, TypeError):
+        except (NotImplementedError, ValueError, TypeError):
             return None
         kinds = {(page.photometric, page.dtype, page.raw.samplesperpixel) for page in (small, full)}
         rows, columns = small.layout.rows, small.layout.columns
@@ -208,54 +205,4 @@ def _shrink(samples: np.ndarray, layout: Layout, *, by_picking: bool) -> np.ndar
     return small
 
 
-def write(target: IO[bytes], rasters: Iterator[Raster], request: Request) -> None:
-    """The samples go first, so that their size can settle between classic TIFF and BigTIFF."""
-    order = tiff_tags.byte_order(request.metadata)
-    target.write(bytes(ifd.HEADER_BYTES))
-    unbounded = Directories(target, order, is_big=True)
-    pages = [_write_page(unbounded, raster, request) for raster in rasters]
-    directories = Directories(target, order, is_big=size_of(target) > _LARGEST_CLASSIC)
-    trees = []
-    for tree, offsets, sizes in pages:
-        tree[Tag.STRIP_OFFSETS] = directories.entry(directories.pointer_kind, offsets)
-        tree[Tag.STRIP_SIZES] = directories.entry(directories.pointer_kind, sizes)
-        trees.append(tree)
-    tags, lost = tiff_tags.pack_metadata(directories, request.metadata)
-    request.warnings.extend(not_kept(request.suffix, lost))
-    trees[0] |= tags
-    directories.write_chain(trees)
-
-
-def _write_page(
-    target: Directories, raster: Raster, request: Request
-) -> tuple[Tree, list[int], list[int]]:
-    colour, alpha = raster
-    rows, columns, channels = colour.shape
-    bits = 1 if colour.dtype == bool else 8 * colour.itemsize
-    photometric, named = (tiff_page.RGB, 3) if channels == 3 else (tiff_page.MIN_IS_BLACK, 1)
-    if request.metadata.is_cmyk:
-        photometric, named, colour = tiff_page.CMYK, 4, tiff_page.invert(colour, bits)
-    samples = Raster(colour, alpha).interleaved()
-    is_integer = colour.dtype.kind in "iu" and bits <= 32
-    predictor = tiff_encoding.HORIZONTAL if is_integer else tiff_encoding.NO_PREDICTOR
-    strip_rows = min(rows, max(1, _STRIP_BYTES // samples[0].nbytes))
-    scheme = tiff_encoding.Scheme(
-        target.order, bits, tiff_encoding.DEFLATE, predictor, (strip_rows, columns)
-    )
-    shorts = {
-        Tag.BITS: [bits] * samples.shape[2],
-        Tag.COMPRESSION: [scheme.compression],
-        Tag.PHOTOMETRIC: [photometric],
-        Tag.SAMPLES: [samples.shape[2]],
-        Tag.PREDICTOR: [predictor],
-        Tag.EXTRA_SAMPLES: [0] * (channels - named)
-        + [tiff_page.STRAIGHT_ALPHA] * (alpha is not None),
-        Tag.SAMPLE_FORMAT: [_SAMPLE_FORMATS[colour.dtype.kind]] * samples.shape[2],
-    }
-    longs = {Tag.WIDTH: columns, Tag.LENGTH: rows, Tag.ROWS_PER_STRIP: strip_rows}
-    tree: Tree = {tag: target.entry(ifd.SHORT, each) for tag, each in shorts.items() if each}
-    tree |= {tag: target.entry(ifd.LONG, [number]) for tag, number in longs.items()}
-    return tree, *tiff_encoding.store(target, scheme.encode(samples, request.workers))
-
-
-open_file = TiffFile
+open_file, write = TiffFile, tiff_writer.write

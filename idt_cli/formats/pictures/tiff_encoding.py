@@ -1,8 +1,7 @@
-"""Code the strips or tiles of a TIFF page, and find them room in the file."""
+"""Code the strips or tiles of a TIFF page."""
 
 import io
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import imagecodecs
@@ -15,7 +14,6 @@ from idt_cli.parallel import map_in_order
 
 UNCOMPRESSED, GROUP_4, DEFLATE = 1, 4, 8
 NO_PREDICTOR, HORIZONTAL, FLOATING = 1, 2, 3
-_ZEROS_AT_ONCE = 1 << 20
 
 
 def _group_4(rows: np.ndarray, columns: int) -> bytes:
@@ -81,35 +79,6 @@ class Scheme(NamedTuple):
             words = piece.view(f"u{piece.itemsize}")
             if self.predictor == HORIZONTAL:
                 words = np.concatenate((words[:, :1], words[:, 1:] - words[:, :-1]), axis=1)
-            stored = np.ascontiguousarray(words, words.dtype.newbyteorder(self.order))
+            stored = np.ascontiguousarray(words, f"{self.order}u{piece.itemsize}")
         rows = stored.reshape(len(stored), -1).view(np.uint8)
         return COMPRESSORS[self.compression](rows, piece.shape[1])
-
-
-def store(
-    target: Directories, segments: Iterable[bytes], vacated: Iterable[tuple[int, int]] = ()
-) -> tuple[list[int], list[int]]:
-    """Write segments over the `vacated` (offset, size) pairs as far as they fit, then at the end.
-
-    Returns their offsets and sizes. Vacated space that stays unused is blanked.
-    """
-    holes: deque[range] = deque()
-    for offset, size in sorted(vacated):
-        start = holes.pop().start if holes and holes[-1].stop == offset else offset
-        holes.append(range(start, offset + size))
-    offsets, sizes, unused = [], [], []
-    for segment in segments:
-        if len(holes) > 1 and len(segment) > len(holes[0]):
-            unused.append(holes.popleft())
-        if holes and len(segment) <= len(holes[0]):
-            offsets.append(target.stream.seek(holes[0].start))
-            target.stream.write(segment)
-            holes[0] = holes[0][len(segment) :]
-        else:
-            offsets.append(target.append(segment))
-        sizes.append(len(segment))
-    for hole in (*unused, *holes):
-        for start in hole[::_ZEROS_AT_ONCE]:
-            target.stream.seek(start)
-            target.stream.write(bytes(min(_ZEROS_AT_ONCE, hole.stop - start)))
-    return offsets, sizes

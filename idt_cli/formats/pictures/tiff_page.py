@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from idt_cli.formats.picture import Layout, Raster
-from idt_cli.formats.pictures import ifd, tiff_encoding
+from idt_cli.formats.pictures import ifd, tiff_encoding, tiff_space
 from idt_cli.formats.pictures.ifd import Directories
 from idt_cli.formats.pictures.palette import Palette
 from idt_cli.formats.pictures.tiff_encoding import DEFLATE, GROUP_4, NO_PREDICTOR, Scheme
@@ -102,22 +102,19 @@ class Page:
         """Put new samples into a copy of the file, keeping the page's coding where it is exact."""
         page, scheme = self.raw, self._scheme(target.order)
         vacated = self.extents if may_reuse else ()
-        offsets, sizes = tiff_encoding.store(target, scheme.encode(stored, workers), vacated)
+        offsets, sizes = tiff_space.store(target, scheme.encode(stored, workers), vacated)
         entries = target.read(page.offset)
-        changes = {
-            Tag.COMPRESSION: (ifd.SHORT, (scheme.compression,)),
-            Tag.PREDICTOR: (ifd.SHORT, (scheme.predictor,)),
-            Tag.PHOTOMETRIC: (ifd.SHORT, (self.photometric,)),
-        }
-        changes |= dict.fromkeys(
-            (Tag.STRIP_OFFSETS, Tag.TILE_OFFSETS), (target.pointer_kind, tuple(offsets))
+        changes = (
+            ([Tag.COMPRESSION], ifd.SHORT, [scheme.compression]),
+            ([Tag.PREDICTOR], ifd.SHORT, [scheme.predictor]),
+            ([Tag.PHOTOMETRIC], ifd.SHORT, [self.photometric]),
+            ([Tag.STRIP_OFFSETS, Tag.TILE_OFFSETS], target.pointer_kind, offsets),
+            ([Tag.STRIP_SIZES, Tag.TILE_SIZES], target.pointer_kind, sizes),
         )
-        changes |= dict.fromkeys(
-            (Tag.STRIP_SIZES, Tag.TILE_SIZES), (target.pointer_kind, tuple(sizes))
-        )
-        for tag, (kind, numbers) in changes.items():
-            if tag in entries and target.numbers(entries[tag]) != numbers:
-                entries[tag] = target.entry(kind, numbers)
+        for tags, kind, numbers in changes:
+            for tag in tags:
+                if tag in entries and list(target.numbers(entries[tag])) != numbers:
+                    entries[tag] = target.entry(kind, numbers)
         kept = {tag: entry for tag, entry in entries.items() if tag not in CODEC_TAGS}
         target.write(kept, target.following(page.offset), at=page.offset)
 

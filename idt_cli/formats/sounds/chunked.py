@@ -58,7 +58,7 @@ class ChunkedFile(SoundFile):
 
         self.lossy = True
         self.warnings += ("the samples were compressed, and are written as plain 16-bit ones",)
-        self._spool(decode(self.path), Coding.integer(16))
+        self._spool(decode(self.path.open("rb")), Coding.integer(16))
 
 
 class ChunkedWriter(SoundWriter):

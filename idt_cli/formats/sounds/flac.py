@@ -47,11 +47,11 @@ class FlacFile(SoundFile):
 
             self._spool(m4a.decode(self.path, "flac", self.channels), Coding.integer(bits))
         elif not frames:  # written to a pipe
-            self._spool(libsndfile.decode(self.path), Coding.integer(bits))
+            self._spool(libsndfile.decode(self.path.open("rb")), Coding.integer(bits))
         else:
             self.coding, self.frames = Coding.integer(bits), frames
             self._reader = self._resources.enter_context(
-                libsndfile.open_reader(self.path, seekable=True)
+                libsndfile.open_reader(self.path.open("rb"), seekable=True)
             )
             try:
                 self._decode(frames - 1, 1)

@@ -52,25 +52,26 @@ def plain_errors() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_reader(path: Path, *, seekable: bool = False) -> Iterator[soundfile.SoundFile]:
-    """Given a descriptor and no name, libsndfile goes by content alone."""
+def open_reader(stream: IO[bytes], *, seekable: bool = False) -> Iterator[soundfile.SoundFile]:
+    """Takes over a stream. Given no name, libsndfile goes by content alone."""
     kind = soundfile.SoundFile if seekable else _ForwardReader
-    with path.open("rb") as stream:
+    with stream:
+        os.lseek(stream.fileno(), 0, os.SEEK_SET)
         with plain_errors(), _muted():
             reader = kind(os.dup(stream.fileno()))
         with reader:
             yield reader
 
 
-def describe(path: Path) -> tuple[int, int]:
-    """The rate and the channels."""
-    with open_reader(path) as reader:
-        return reader.samplerate, reader.channels
+def describe(path: Path) -> tuple[int, int, int]:
+    """The rate, the channels, and the frames that are claimed or guessed."""
+    with open_reader(path.open("rb")) as reader:
+        return reader.samplerate, reader.channels, reader.frames
 
 
-def decode(path: Path) -> Iterator[np.ndarray]:
-    """Every block, from first to last."""
-    with open_reader(path) as reader:
+def decode(stream: IO[bytes]) -> Iterator[np.ndarray]:
+    """Every block of a stream, which is then closed."""
+    with open_reader(stream) as reader:
         while True:
             with plain_errors(), _muted():
                 block = reader.read(BLOCK_FRAMES, always_2d=True)

@@ -21,6 +21,7 @@ _SERIAL = 1  # libsndfile draws one at random, which would make reruns differ
 _COMMENT_MAGIC = {".ogg": b"\3vorbis", ".opus": b"OpusTags"}
 _HEADER_PACKETS = {".ogg": 3, ".opus": 2}
 _COMPRESSION_LEVEL = {".ogg": 0.2, ".opus": 0.6}  # Vorbis quality 8; about 105 kbit/s a channel
+_OPUS_CLOCK, _OPUS_FLUSH_SECONDS = 48_000, 0.01
 # For each channel in WAV's order, its place in Ogg's.
 _OGG_PLACES = {
     3: [0, 2, 1],
@@ -87,6 +88,14 @@ def _paginate(packet: bytes, flags: int) -> Iterator[_Page]:
         yield _Page(_CONTINUED if start else flags, granule, sizes[start : start + _FULL], body)
 
 
+def _end_at(pages: Iterator[_Page], granule: int) -> Iterator[_Page]:
+    for page in pages:
+        if page.granule >= granule:
+            yield page._replace(flags=page.flags | _LAST, granule=granule)
+            return
+        yield page
+
+
 class OggFile(SoundFile):
     lossy = True
 
@@ -97,9 +106,11 @@ class OggFile(SoundFile):
             raise NotImplementedError("it is neither Vorbis nor Opus")
         if not sum(page.flags & _LAST for page in pages):
             self.warnings += ("the stream has no end mark, so it may be truncated",)
-        self._declare(*libsndfile.describe(self.path))
+        rate, channels, _ = libsndfile.describe(self.path)
+        self._declare(rate, channels)
         places = _OGG_PLACES.get(self.channels, slice(None))
-        self._spool((block[:, places] for block in libsndfile.decode(self.path)), Coding.floating())
+        blocks = libsndfile.decode(self.path.open("rb"))
+        self._spool((block[:, places] for block in blocks), Coding.floating())
 
     def tags(self) -> Tags:
         tags = Tags(speakers=comments.USUAL_SPEAKERS.get(self.channels, 0))
@@ -123,9 +134,18 @@ class OggWriter(libsndfile.EncodingWriter):
         places = _OGG_PLACES.get(self._request.channels)
         return super()._arrange(block[:, np.argsort(places)] if places else block)
 
+    def _finish(self) -> None:
+        if self._request.suffix == ".opus":  # libsndfile leaves the last samples in the encoder
+            frames = round(_OPUS_FLUSH_SECONDS * self._request.rate)
+            self._encoder.write(np.zeros((frames, self._request.channels)))
+        super()._finish()
+
     def _assemble(self, encoded: IO[bytes]) -> None:
         audio = _read_pages(encoded)
         identity, _, *setup = _take_packets(audio, _HEADER_PACKETS[self._request.suffix])
+        if self._request.suffix == ".opus":
+            (lead_in,) = struct.unpack_from("<H", identity, 10)
+            audio = _end_at(audio, lead_in + self._frames * _OPUS_CLOCK // self._request.rate)
         headers = [_paginate(identity, _FIRST)]
         headers += [_paginate(packet, 0) for packet in (self._comment_packet(), *setup)]
         for number, page in enumerate(itertools.chain(*headers, audio)):
