@@ -20,11 +20,11 @@ _MOST_ENTRIES_FOR_SVD = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class LowRankSplit:
+class Split:
     """`background` has the input's shape and type. NaN and Inf stay in it, unless masked."""
 
     background: np.ndarray
-    rank: int
+    rank: int | None
     iterations: int
     converged: bool
 
@@ -80,18 +80,18 @@ def float_error(samples: np.ndarray) -> float:
     return 4 * float(np.finfo(samples.dtype if samples.dtype.kind == "f" else float).eps)
 
 
-def split_matrix(matrix: np.ndarray, wishes: Wishes) -> LowRankSplit:
+def split_matrix(matrix: np.ndarray, wishes: Wishes) -> Split:
     if min(matrix.shape) < 2:
         raise DataError(f"a low-rank split needs two rows and two columns, got {matrix.shape}")
     known = wishes.usable(matrix)
     if not known.any():
-        return LowRankSplit(matrix.copy(), 0, 0, True)
+        return Split(matrix.copy(), 0, 0, True)
     lines = LineScales(known)
     balanced, scale = _balanced(np.where(known, matrix, np.nan).astype(float), lines)
     least = RESOLUTION + float_error(matrix) * float(np.median(np.abs(balanced[known])))
     is_checkable = known.all() and matrix.size <= _MOST_ENTRIES_FOR_SVD
     if is_checkable and (rank := rank_if_flawless(balanced, least)) is not None:
-        return LowRankSplit(matrix.copy(), rank, 0, True)
+        return Split(matrix.copy(), rank, 0, True)
     found = fit_low_rank(balanced, np.zeros(matrix.shape), least)
 
     sizes = np.abs(np.where(known, balanced - found.matrix, 0))
@@ -99,7 +99,7 @@ def split_matrix(matrix: np.ndarray, wishes: Wishes) -> LowRankSplit:
     floor = LEAST_OUTLIER + float_error(matrix) * np.abs(found.matrix)
     outliers = sizes > wishes.deviations(matrix.size) * np.maximum(deviation, least) + floor
     background = wishes.apply(matrix, found.matrix * scale, outliers)
-    return LowRankSplit(background, found.basis.shape[1], found.iterations, found.converged)
+    return Split(background, found.basis.shape[1], found.iterations, found.converged)
 
 
 def _balanced(matrix: np.ndarray, lines: LineScales) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,9 @@
 """The frames of one scene as a low-rank background and whatever moves in front of it."""
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter
@@ -11,13 +14,17 @@ from idt_cli.parallel import map_in_order
 from idt_cli.pipelines.lowrank import (
     LEAST_OUTLIER,
     RESOLUTION,
-    LowRankSplit,
+    Split,
     Wishes,
     float_error,
     spread,
 )
 
-FEWEST_FRAMES = 3
+Item = TypeVar("Item")
+
+_FEWEST_FRAMES = 3
+# A long video is split a stretch at a time: this many frames, or fewer if they are large.
+_STRETCH_FRAMES, _STRETCH_SAMPLES, _SHORTEST_STRETCH = 300, 100_000_000, 24
 _LEARNING_SAMPLES = 500_000
 _FEWEST_LEARNING_PIXELS = 2000
 _STRIP_SAMPLES = 100_000
@@ -30,20 +37,33 @@ _CALM_SHARE, _MOST_FLICKER = 0.9, 3
 _OBJECT_WINDOW, _OBJECT_SHARE = 5, 0.3
 
 
-def split_frames(frames: np.ndarray, wishes: Wishes, workers: int = 1) -> LowRankSplit:
+def stretches(frames: Iterable[Item], samples_per_frame: int) -> Iterator[list[Item]]:
+    """The frames in runs that fit in memory. A short remainder joins the run before it."""
+    length = max(min(_STRETCH_SAMPLES // samples_per_frame, _STRETCH_FRAMES), _SHORTEST_STRETCH)
+    remaining, most = iter(frames), length + length // 2
+    held = list(itertools.islice(remaining, most))
+    while len(held) == most:
+        yield held[:length]
+        del held[:length]
+        held += itertools.islice(remaining, length)
+    if held:
+        yield held
+
+
+def split_frames(frames: np.ndarray, wishes: Wishes, workers: int = 1) -> Split:
     """Split (frames, rows, columns, channels), as a matrix with one row for each pixel's history.
 
     The few histories that make up the background are learnt on a sample of the pixels.
     """
     count, pixels = len(frames), frames[0].size
-    if count < FEWEST_FRAMES:
-        raise DataError(f"a background needs {FEWEST_FRAMES} frames or more, got {count}")
+    if count < _FEWEST_FRAMES:
+        raise DataError(f"a background needs {_FEWEST_FRAMES} frames or more, got {count}")
     learners = min(max(_LEARNING_SAMPLES // count, _FEWEST_LEARNING_PIXELS), pixels)
     chosen = np.sort(np.random.default_rng(0).choice(pixels, learners, replace=False))
     sample = _histories(frames, wishes, chosen)
     values = sample[np.isfinite(sample)]
     if not values.size:
-        return LowRankSplit(frames.copy(), 0, 0, True)
+        return Split(frames.copy(), 0, 0, True)
     scale = spread(values)
     error = (
         float_error(frames) * np.median(np.abs(values)) if frames.dtype.kind == "f" else _ROUNDING
@@ -73,7 +93,7 @@ def split_frames(frames: np.ndarray, wishes: Wishes, workers: int = 1) -> LowRan
         sizes = np.abs(np.where(np.isfinite(frame), frame - fit, 0))
         outliers = _with_rims(sizes > threshold) & (sizes > floor)
         background[index] = wishes.apply(frame, fit, outliers, index)
-    return LowRankSplit(background, found.basis.shape[1], found.iterations, found.converged)
+    return Split(background, found.basis.shape[1], found.iterations, found.converged)
 
 
 def _histories(frames: np.ndarray, wishes: Wishes, pixels: slice | np.ndarray) -> np.ndarray:

@@ -1,6 +1,9 @@
-"""Arrays of plain numbers, as tables and `.npy` files hold them."""
+"""Arrays of plain numbers: rounding to their type, and measuring what changed."""
 
 import numpy as np
+
+from idt_cli.metrics import Tally
+from idt_cli.pipelines.job import Metrics
 
 
 def as_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -12,3 +15,19 @@ def as_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     # Just short of the limit, which as a float is too large for 64-bit types.
     highest = np.nextafter(np.iinfo(dtype).max + 1.0, 0)
     return np.clip(np.rint(values), np.iinfo(dtype).min, highest).astype(dtype)
+
+
+def removed_from(before: np.ndarray, after: np.ndarray, changed: np.ndarray) -> np.ndarray:
+    """Before less after. Nothing was taken out of a gap that was filled."""
+    removed = np.zeros(before.shape, np.result_type(before.dtype, np.float32))
+    return np.subtract(
+        before, after, out=removed, where=changed & np.isfinite(before), dtype=removed.dtype
+    )
+
+
+def measure(reference: np.ndarray | None, test: np.ndarray) -> Metrics | None:
+    if reference is None:
+        return None
+    tally = Tally()
+    tally.add_block(np.where(np.isfinite(test), reference, np.nan), test)
+    return tally.metrics()

@@ -1,6 +1,7 @@
 """The paper's methods for pictures, long signals and exactly sparse arrays, and a trace."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -27,6 +28,14 @@ class Tracer:
         self._previous = start.astype(float)
         self._reference = reference
         self._peak = peak
+
+    @classmethod
+    def of_measurements(cls, start: np.ndarray, reference: np.ndarray | None) -> Self:
+        """For samples that have no white: the peak is the range of the reference."""
+        if reference is None:
+            return cls(start)
+        finite = reference[np.isfinite(reference)].astype(float)
+        return cls(start, reference, (float(np.ptp(finite)) if finite.size else 0.0) or 1.0)
 
     def __call__(self, step: Step, estimate: np.ndarray) -> None:
         estimate = estimate.astype(float).reshape(self._previous.shape)

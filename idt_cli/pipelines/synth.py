@@ -37,7 +37,7 @@ class Experiment:
     shape: tuple[int, ...]
     trials: int
     seed: int = 0
-    settings: PaperSettings = PaperSettings()  # noqa: RUF009 - frozen
+    settings: PaperSettings = PaperSettings()
     wants_trace: bool = False
 
 
@@ -91,7 +91,7 @@ def run_trial(experiment: Experiment, cell: Cell, trial: int) -> tuple[Score, Ex
     noisy = clean + sparse_array(experiment.shape, cell.noise_density, rng)
     tracer = None
     if experiment.wants_trace and trial == 0:
-        tracer = Tracer(noisy, clean, peak=float(np.ptp(clean)) or 1.0)
+        tracer = Tracer.of_measurements(noisy, clean)
     started = time.perf_counter()
     parts = restore_sparse(noisy, method=cell.method, settings=settings, on_step=tracer)
     seconds = time.perf_counter() - started

@@ -1,0 +1,25 @@
+"""The paper's five pictures, and the figures that it published for them."""
+
+import csv
+
+import numpy as np
+
+from benchmarks.harness import data_path
+from idt_cli.formats.pictures import read_frames
+
+PICTURES = ("lena", "peppers", "f16", "baboon", "boat")
+
+
+def paper_picture(name: str) -> np.ndarray:
+    """(rows, columns, 1), in 8 bits."""
+    return read_frames(data_path(f"paper/{name}.png"))[0]
+
+
+def published_psnr(noise: str, method: str) -> dict[tuple[str, float], float]:
+    """One method's rows of a table, by picture and density."""
+    with data_path("paper/tables.csv").open() as file:
+        return {
+            (row["image"], float(row["density"])): float(row["psnr_db"])
+            for row in csv.DictReader(file)
+            if (row["noise"], row["method"]) == (noise, method)
+        }

@@ -1,0 +1,90 @@
+"""The paper's experiment on exactly sparse signals, and how far past it each method goes."""
+
+import itertools
+from collections.abc import Iterator
+
+from benchmarks.harness import Table, verdict
+from idt_cli.parallel import usable_cores
+from idt_cli.pipelines.synth import Cell, CellResult, Experiment, run_experiment
+
+METHODS = ("adaptive", "alg1", "alg2")
+# Mean SNR in dB, by signal density and noise density. Only the last cell had failures: 27%.
+PUBLISHED = {
+    (0.1, 0.1): 316.5, (0.1, 0.2): 313.5, (0.1, 0.3): 311.6,
+    (0.2, 0.1): 315.9, (0.2, 0.2): 312.6, (0.2, 0.3): 310.4,
+    (0.3, 0.1): 314.9, (0.3, 0.2): 311.4, (0.3, 0.3): 224.1,
+}  # fmt: skip
+HARDEST = (0.3, 0.3)
+TARGET_DB = 300
+# The paper's algorithms take some ten times as long, so they get fewer trials.
+TRIALS = {"adaptive": 20, "alg1": 3, "alg2": 3}
+
+
+def measure(shape: tuple[int, ...], trials: int, cell: Cell) -> CellResult:
+    (result,) = run_experiment(Experiment(shape, trials), [cell], usable_cores())
+    return result
+
+
+def summary(result: CellResult) -> str:
+    trials = len(result.scores)
+    successes = round(result.success_rate * trials)
+    return f"{successes}/{trials}, {result.mean('snr_db'):.1f} dB, {result.mean('seconds'):.2f} s"
+
+
+def nine_cells() -> Table:
+    rows = []
+    for densities, published in PUBLISHED.items():
+        results = [measure((500, 500), TRIALS[name], Cell(name, *densities)) for name in METHODS]
+        required = results[:1] if densities == HARDEST else results
+        met = (
+            all(each.success_rate == 1 for each in required)
+            and results[0].mean("snr_db") >= TARGET_DB
+        )
+        shares = (f"{density:.0%}" for density in densities)
+        rows.append([*shares, f"{published} dB", *map(summary, results), verdict(met)])
+    return Table(
+        "The paper's nine cells",
+        "`idt synth --table`, 500×500: trials above 60 dB, mean SNR, and time a trial. Target: "
+        f"`adaptive` always succeeds, with {TARGET_DB} dB or more, and `alg1` and `alg2` succeed in "
+        "all cells but the last, where the paper succeeded in 73% of its trials.",
+        ["Signal", "Noise", "The paper", *(f"`{name}`" for name in METHODS), "Target"],
+        rows,
+    )
+
+
+def dimensions() -> Table:
+    return Table(
+        "One, two and three dimensions",
+        "Both densities at 20%.",
+        ["Size", *(f"`{name}`" for name in METHODS)],
+        [
+            [
+                "×".join(map(str, shape)),
+                *(summary(measure(shape, 5, Cell(name, 0.2, 0.2))) for name in METHODS),
+            ]
+            for shape in ((4096,), (64, 64), (16, 16, 16))
+        ],
+    )
+
+
+def limits() -> Table:
+    def most_noise(method: str, signal: float) -> str:
+        def succeeds(noise: float) -> bool:
+            return measure((64, 64), 2, Cell(method, signal, noise)).success_rate == 1
+
+        passed = itertools.takewhile(succeeds, (step / 20 for step in range(1, 20)))
+        return f"{max(passed, default=0):.0%}"
+
+    signals = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
+    return Table(
+        "Where each method stops",
+        "The highest noise density, in steps of 5%, up to which two trials of 64×64 both succeed.",
+        ["Signal density", *(f"{signal:.0%}" for signal in signals)],
+        [[f"`{name}`", *(most_noise(name, signal) for signal in signals)] for name in METHODS],
+    )
+
+
+def run() -> Iterator[Table]:
+    yield nine_cells()
+    yield dimensions()
+    yield limits()
