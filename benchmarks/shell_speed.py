@@ -28,22 +28,23 @@ def _save_noisy_crop(path: Path, photo: np.ndarray, side: int, rng: np.random.Ge
 
 def _start_up(folder: Path) -> Table:
     _save_noisy_crop(folder / "small.png", data.camera(), 64, np.random.default_rng(0))
-    cases = {
+    cases: dict[str, tuple[str, list[object]]] = {
         "`idt --help`": ("click", ["--help"]),
         "`idt image` on a 64×64 PNG": ("numpy", ["image", folder / "small.png", "--force"]),
     }
+    # Both start as in a user's shell: from cached bytecode, and with BLAS left to itself.
+    unset = ("-u", "PYTHONDONTWRITEBYTECODE", "-u", "OPENBLAS_NUM_THREADS")
+    shell = ("env", *unset, f"PYTHONPYCACHEPREFIX={folder / 'bytecode'}")
     rows = []
     for name, (module, words) in cases.items():
-        # The peer starts as in a user's shell, without the one BLAS thread that we set for suites.
-        peer = command(
-            "env", "-u", "OPENBLAS_NUM_THREADS", sys.executable, "-c", f"import {module}"
-        )
-        ours, theirs = fastest(command(IDT, *words), peer, rounds=_START_UP_ROUNDS)
+        peer = command(*shell, sys.executable, "-c", f"import {module}")
+        ours, theirs = fastest(command(*shell, IDT, *words), peer, rounds=_START_UP_ROUNDS)
         times = [f"{1000 * ours:.0f}", f"`import {module}`", f"{1000 * theirs:.0f}"]
         rows.append([name, *times, ours / theirs, "2 or less", verdict(ours <= 2 * theirs)])
     return Table(
         "Start-up",
-        f"The best of {_START_UP_ROUNDS} runs in turns. The picture has 10% salt and pepper.",
+        f"The best of {_START_UP_ROUNDS} runs in turns, with bytecode cached as after a pip "
+        "install. The picture has 10% salt and pepper.",
         ["Command", "ms", "Beside `python -c`", "ms", "Ratio", "Target", ""],
         rows,
     )

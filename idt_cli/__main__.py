@@ -1,5 +1,8 @@
 """The `idt` program."""
 
+import contextlib
+import gc
+import os
 import signal
 import sys
 import time
@@ -10,6 +13,8 @@ from idt_cli.parallel import start_blas_with_one_thread
 _KILLED_BY_SIGNAL = 128
 # `timeout` and `make` pass on a signal that we have had already, and it must not stop the clean-up.
 _CLEAN_UP_SECONDS = 1.0
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
+_MALLOC_SETTINGS = {-1: 64 << 20, -3: 16 << 20}
 
 
 def _unwind_on_signals() -> None:
@@ -29,12 +34,40 @@ def _unwind_on_signals() -> None:
             signal.signal(number, leave)
 
 
+def _keep_freed_memory() -> None:
+    """By default glibc returns numpy's temporaries to the system, and faults them in again."""
+    if sys.platform == "linux":
+        with contextlib.suppress(ImportError, OSError, AttributeError):
+            import ctypes
+
+            for setting, size in _MALLOC_SETTINGS.items():
+                ctypes.CDLL(None).mallopt(setting, size)
+
+
+def _replace_closed_streams() -> None:
+    """A daemon may start us without them."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+
+
 def main() -> None:
     start_blas_with_one_thread()
+    _keep_freed_memory()
+    _replace_closed_streams()
     _unwind_on_signals()
     from idt_cli.commands.group import idt
 
-    idt(prog_name="idt")
+    try:
+        idt(prog_name="idt")
+    except SystemExit as leaving:
+        if leaving.code:
+            # What is still buffered could not be written, and Python would try again and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+    finally:
+        # Python's last searches for cycles would take a tenth of a short run, and gain nothing.
+        gc.freeze()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -116,21 +117,30 @@ class Fraction(click.ParamType):
         return share
 
 
-class Suffixed(click.Path):
-    """A file name, which must end in one of `suffixes` if any are given.
+class Name(click.Path):
+    """A file or a folder. Whether it exists is left to the runner, where the rest still run."""
 
-    Whether the file exists is left to the runner, where one bad file does not stop the rest.
-    """
-
-    def __init__(self, *suffixes: str) -> None:
+    def __init__(self) -> None:
         super().__init__(readable=False)
-        self._suffixes = suffixes
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if value == "":
             # As a path it would be the present folder, and most likely it is an unset variable.
             self.fail("the name is empty", param, ctx)
-        path = Path(value)
+        return Path(value)
+
+
+class FileName(Name):
+    """A file, whose name must end in one of `suffixes` if any are given."""
+
+    def __init__(self, *suffixes: str) -> None:
+        super().__init__()
+        self._suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path = super().convert(value, param, ctx)
+        if str(value).endswith(("/", os.sep)):
+            self.fail(f"{value!r} names a folder; name a file, or use --out-dir", param, ctx)
         if self._suffixes and path.suffix.lower() not in self._suffixes:
             self.fail(f"{value!r} must end in {' or '.join(self._suffixes)}", param, ctx)
         return path
@@ -138,4 +148,4 @@ class Suffixed(click.Path):
 
 NUMBER = Number()
 FRACTION = Fraction()
-PATH = Suffixed()
+PATH = Name()

@@ -1,7 +1,5 @@
 """The `idt` group. It imports a command only to run it, so that `idt --help` is instant."""
 
-import os
-import sys
 from importlib import import_module
 from typing import Any
 
@@ -45,6 +43,11 @@ class LazyGroup(click.Group):
             return None
         return getattr(import_module(f"idt_cli.commands.{cmd_name}"), cmd_name)
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"no command is called {args[0]!r}; start with one of {', '.join(COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
@@ -66,8 +69,6 @@ class LazyGroup(click.Group):
         except KeyboardInterrupt:
             ctx.exit(exit_codes.INTERRUPTED)
         except BrokenPipeError:
-            # Python flushes standard output once more as it exits, and would complain.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(exit_codes.PIPE_CLOSED)
 
 

@@ -13,8 +13,8 @@ from idt_cli.commands.declaring import (
     NUMBER,
     PATH,
     Decorator,
+    FileName,
     Number,
-    Suffixed,
     bundle,
     command,
     section,
@@ -63,7 +63,7 @@ sensitivity = click.option(
 
 def side_file(flag: str, help: str) -> Decorator:
     """A file that is read or written beside each input. `Batch` must have a field of its name."""
-    return _side_files(flag, type=PATH, metavar="FILE", help=help)
+    return _side_files(flag, type=FileName(), metavar="FILE", help=help)
 
 
 mask = side_file(
@@ -76,7 +76,7 @@ labels = side_file("--labels", "List the repairs as an Audacity label track.")
 defects_out = side_file("--defects-out", "Write the defects that recur in a stack, for --mask.")
 preview = _side_files(
     "--preview",
-    type=Suffixed(".png"),
+    type=FileName(".png"),
     metavar="FILE.png",
     help="Draw before, after and removed, side by side.",
 )
@@ -101,7 +101,7 @@ reporting = stack(
     _reports("--json", is_flag=True, help="Print one JSON record a line on standard output."),
     _reports(
         "--report",
-        type=Suffixed(*REPORT_SUFFIXES),
+        type=FileName(*REPORT_SUFFIXES),
         metavar="FILE",
         help="Write the records as .json, .jsonl, .csv or an .html page.",
     ),
@@ -149,7 +149,7 @@ batch = stack(reporting, limits, jobs, bundle("batch", Batch))
 files = stack(
     batch,
     click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT..."),
-    _files("-o", "--output", type=PATH, help="Write here; - is standard output."),
+    _files("-o", "--output", type=FileName(), help="Write here; - is standard output."),
     _files("--out-dir", type=PATH, metavar="DIR", help="Write here, under the inputs' names."),
     _files("--in-place", is_flag=True, help="Replace the inputs."),
     _files("--format", metavar="EXT", callback=_as_suffix, help="Write this format, such as tif."),

@@ -1,5 +1,6 @@
 """What is refused before any work: options that contradict, and names that collide."""
 
+import contextlib
 import os
 import sys
 from collections.abc import Sequence
@@ -41,7 +42,11 @@ def check_options(batch: Batch, medium: Medium) -> None:
     if batch.in_place and any(map(is_stream, batch.inputs)):
         raise refuse("--in-place needs files, not pipes")
     check_standard_input([*batch.inputs, *batch.given(SIDE_INPUTS).values()])
-    _check_format(batch, medium)
+    # Instruments give their tables any ending at all.
+    if "table" not in medium.kinds or batch.format:
+        _check_format(batch, medium)
+    if "table" not in medium.kinds:
+        _check_side_formats(batch)
     if len(batch.inputs) > 1 or is_folder(batch.inputs[0]):
         for role, path in batch.given(("output", *SIDE_OUTPUTS)).items():
             if STEM not in str(path) and path != Path(os.devnull):
@@ -52,20 +57,26 @@ def check_options(batch: Batch, medium: Medium) -> None:
 def check_standard_input(reads: Sequence[Path]) -> None:
     if reads.count(STANDARD_STREAM) > 1:
         raise refuse("standard input (-) can be read only once")
-    if STANDARD_STREAM in reads and (sys.stdin is None or sys.stdin.isatty()):
+    if STANDARD_STREAM in reads and sys.stdin.isatty():
         raise refuse("- reads standard input, but nothing is piped into it")
 
 
 def _check_format(batch: Batch, medium: Medium) -> None:
     suffix = batch.format or (batch.output.suffix.lower() if batch.output else "")
     known = known_suffixes(medium)
-    # Instruments give their tables any ending at all.
-    if not suffix or suffix in known or ("table" in medium.kinds and not batch.format):
+    if not suffix or suffix in known:
         return
     advice = "" if batch.format else ", or name one with --format"
     raise refuse(
         f"`idt {medium.command}` cannot write {suffix}; use {', '.join(sorted(known))}{advice}"
     )
+
+
+def _check_side_formats(batch: Batch) -> None:
+    """Catches a slip of the pen now, and not after the work."""
+    for role, path in batch.given(("mask_out", "removed_out", "defects_out")).items():
+        if path.suffix and not any(path.suffix.lower() in known for known in SUFFIXES.values()):
+            raise refuse(f"{flag(role)} {path}: {path.suffix} is not a format that idt writes")
 
 
 def check_standard_output(tasks: Sequence[Task], batch: Batch) -> None:
@@ -76,7 +87,7 @@ def check_standard_output(tasks: Sequence[Task], batch: Batch) -> None:
                 continue
             users.append(f"the output of {task.name}" if role == "output" else flag(role))
             is_text = role in ("labels", "trace") or target.suffix in SUFFIXES["table"]
-            if sys.stdout is None or (sys.stdout.isatty() and not is_text):
+            if sys.stdout.isatty() and not is_text:
                 raise refuse(f"{users[-1]} would go to the terminal; pipe it, or name a file")
     if len(users) > 1:
         raise refuse(f"{users[0]} and {users[1]} cannot share standard output")
@@ -84,6 +95,11 @@ def check_standard_output(tasks: Sequence[Task], batch: Batch) -> None:
 
 def place(path: Path) -> str:
     """Equal for two names that lead to one place, whether or not a file is there yet."""
+    with contextlib.suppress(OSError):
+        status = path.stat()
+        # This sees through any disk that ignores case. Hard links are replaced one by one.
+        if status.st_ino and status.st_nlink == 1:
+            return f"{status.st_dev}:{status.st_ino}"
     real = str(real_path(path))
     return real.casefold() if _FOLDS_CASE else real
 

@@ -144,7 +144,8 @@ def _open_stream(path: Path, mode: str) -> contextlib.AbstractContextManager[Bin
 
 def _copy(source: BinaryIO, destination: BinaryIO) -> None:
     while block := source.read(_COPY_BYTES):
-        destination.write(block)
+        while block:  # An unbuffered stream, as under `python -u`, may take only a part.
+            block = block[destination.write(block) :]
     destination.flush()
 
 

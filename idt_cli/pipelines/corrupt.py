@@ -109,6 +109,8 @@ def corrupt_file(job: Job, options: CorruptOptions) -> Outcome:
 def _corrupt_picture(job: Job, options: CorruptOptions) -> Outcome:
     damage = _Damage(options, "spn", (*_ANY_MEDIUM, *_OF_FRAMES), "a picture")
     with open_picture(job.source, job.limits) as picture:
+        if span := picture.layouts[0].span:
+            damage.tally = Tally(peak=span[1] - span[0])
 
         def frames() -> Iterator[np.ndarray]:
             for index, layout in enumerate(picture.layouts):

@@ -108,7 +108,7 @@ def _sound(view: SoundView, allowance: int) -> Exhibit:
     if frames < min(_SHORTEST_PLAYER_SECONDS * view.rate, len(view.before)):
         note = f"{extent_note(view)}; no players, to keep the page small"
         return _curves(view, allowance) | {"note": note}
-    (passage,) = busiest_window(differs(view.before, view.after).any(axis=1), (frames,))
+    (passage,) = busiest_window(np.max(differs(view.before, view.after), axis=1), (frames,))
     start = view.start_seconds + passage.start / view.rate
     view = SoundView(view.before[passage], view.after[passage], view.rate, start)
     return _curves(view, allowance) | {"players": _players(view)}

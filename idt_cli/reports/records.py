@@ -77,7 +77,7 @@ def trace_table(trace: Iterable[TraceRow]) -> str:
 
 
 def flatten(record: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{part}": figure for part, figure in value.items()}

@@ -68,7 +68,7 @@ def busiest_window(changed: np.ndarray, sizes: tuple[int, ...]) -> tuple[slice, 
 
 def crop_picture(view: PictureView, most_pixels: int, longest_side: int) -> Crop:
     """The whole picture if it is small enough, or else the part with most repairs."""
-    changed = differs(view.before, view.after).any(axis=-1)
+    changed = np.max(differs(view.before, view.after), axis=-1)
     rows, columns = changed.shape
     height = min(rows, longest_side, max(int(most_pixels**0.5), most_pixels // columns))
     width = min(columns, longest_side, max(1, most_pixels // height))

@@ -17,6 +17,7 @@ def folder(tmp_path, monkeypatch):
         (tmp_path / name).mkdir()
     monkeypatch.chdir(tmp_path / "work")
     monkeypatch.setenv("TMPDIR", str(tmp_path / "temporary"))
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     monkeypatch.setattr("tempfile.tempdir", None)
     yield tmp_path / "work"
     assert not list((tmp_path / "temporary").glob(".idt-*"))

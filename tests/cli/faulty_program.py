@@ -8,7 +8,7 @@ import time
 from idt_cli.__main__ import main
 from idt_cli.commands import options
 from idt_cli.commands.batch import Medium, Stream
-from idt_cli.commands.group import LazyGroup
+from idt_cli.commands.group import COMMANDS, LazyGroup
 from idt_cli.commands.runner import run_batch
 from idt_cli.pipelines.job import STANDARD_STREAM, Outcome
 
@@ -41,5 +41,6 @@ def faulty(batch):
 
 
 if __name__ == "__main__":
+    COMMANDS["faulty"] = ""
     LazyGroup.get_command = lambda *_: faulty
     main()

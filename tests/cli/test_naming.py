@@ -93,6 +93,8 @@ def test_format_decides_over_the_name(idt, picture):
         "a.png sub/a.png --out-dir out",
         "sub -o c.png",
         "a.png -o sub",
+        "a.png -o new/",
+        "a.png --mask-out m.pgn",
         "a.png -o c.png --in-place",
         "a.png -o - --json",
         "a.png --min-psnr 30",

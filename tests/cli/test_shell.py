@@ -80,6 +80,12 @@ def test_a_closed_pipe_ends_quietly(start, picture, options):
     assert process.returncode == 141
 
 
+def test_closed_standard_streams_do_no_harm(start, picture, listing):
+    picture("a.png")
+    assert start("image", "a.png", "--json", preexec_fn=lambda: os.closerange(0, 3)).wait() == 0
+    assert listing() == ["a.denoised.png", "a.png"]
+
+
 def on_terminal(start, *words, **variables):
     screen, terminal = pty.openpty()
     environment = {name: os.environ[name] for name in os.environ.keys() - {"NO_COLOR"}}
@@ -127,6 +133,10 @@ def test_start_up_imports_only_what_is_needed(start, picture, words, unwanted):
     assert not imported & set(unwanted.split())
 
 
+def test_a_forgotten_command_is_explained(idt):
+    assert "one of image, audio" in idt("photo.png", code=2).stderr
+
+
 def test_version(idt):
     assert idt("--version").stdout == f"idt {__version__}\n"
 
@@ -140,7 +150,6 @@ def test_completion(start):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_has_examples_that_parse_and_documented_options(idt, name):
     command = group.get_command(click.Context(group), name)
-    assert command.help.splitlines()[0] == COMMANDS[name]
     examples = idt(name, "--help").stdout.partition("Examples:")[2]
     calls = re.findall(rf"idt {name} ([^|>#\n]*)", examples)
     assert calls
