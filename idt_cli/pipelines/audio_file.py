@@ -30,7 +30,8 @@ def restore_audio_file(job: Job, options: AudioOptions) -> Outcome:
         writers = _create_writers(job, sound, files)
         log = RepairLog(sound.rate, _label_writer(job, files))
         before, after, passage = Tally(peak=1), Tally(peak=1), _WorstPassage(sound.rate)
-        for piece in files.enter_context(contextlib.closing(restorer.pieces(job.workers))):
+        pieces = restorer.pieces(job.workers, may_fork=True)
+        for piece in files.enter_context(contextlib.closing(pieces)):
             log.add(piece)
             for writer, content in writers:
                 writer.write(content(piece))

@@ -12,7 +12,7 @@ _ONE_CLICK_SECONDS = 0.0005
 
 
 class RepairLog:
-    """`on_click` is given each click's start and end in seconds. Call `close` after the last piece."""
+    """`on_click` gets each click's start and end in seconds. Call `close` after the last piece."""
 
     def __init__(self, rate: int, on_click: Callable[[float, float], None] | None = None) -> None:
         self._rate, self._on_click = rate, on_click

@@ -1,16 +1,20 @@
 """Restore a recording of any length, block by block, for both the array and the file function."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
-from idt_cli.engine.declick.block import Brief, declick_block
+from idt_cli.engine.declick.block import Brief, Repairs, declick_block
 from idt_cli.engine.declick.effort import EFFORTS
+from idt_cli.engine.declick.repair import LONGEST_SOLVE
 from idt_cli.engine.declick.track import Scale
 from idt_cli.errors import SettingError
+from idt_cli.forking import forked
 from idt_cli.parallel import map_in_order, single_threaded_blas
 from idt_cli.pipelines.paper import Tracer, restore_samples
 from idt_cli.settings import AudioOptions
@@ -42,6 +46,7 @@ class Recording(Protocol):
 
 # Given a start and a count, which samples are known to be bad, as (count, 1 or channels).
 MaskReader = Callable[[int, int], np.ndarray]
+Declicker = Callable[[np.ndarray, np.ndarray, Brief], Repairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +72,7 @@ class Piece:
 
 @dataclass
 class Restorer:
-    """With a `reference`, the paper's methods leave a `trace` of the first block's first channel."""
+    """One run over a recording. The paper's methods trace the first block's first channel."""
 
     recording: Recording
     options: AudioOptions
@@ -75,12 +80,14 @@ class Restorer:
     wants_trace: bool = False
     reference: Recording | None = None
     tracer: Tracer | None = field(default=None, init=False)
+    _silenced: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         if self.mask is not None and self.options.method != "adaptive":
             raise SettingError(f"a mask needs the adaptive method, not {self.options.method}")
 
     def warnings(self) -> list[str]:
+        """Complete once the last piece is out."""
         options, seconds = self.options, self.recording.frames / self.recording.rate
         warnings = [
             f"the protected passage from {start:g} s lies past the end, at {seconds:g} s"
@@ -90,49 +97,63 @@ class Restorer:
         is_tuned = options.sensitivity not in (0, 1) or options.quality != "normal" or options.noise
         if options.method != "adaptive" and is_tuned:
             warnings.append(f"noise, quality and sensitivity have no effect on {options.method}")
+        if self._silenced:
+            warnings.append(
+                f"gaps of over {LONGEST_SOLVE:,} samples cannot be bridged, and fade to silence"
+            )
         return warnings
 
-    def pieces(self, workers: int) -> Iterator[Piece]:
-        """The whole recording in order. The blocks do not depend on `workers`, nor does the result."""
+    def pieces(self, workers: int, may_fork: bool = False) -> Generator[Piece, None, None]:
+        """The whole recording in order. The result does not depend on `workers`."""
         frames, scale = self.recording.frames, Scale(self.recording.rate)
         shortest, longest = _BLOCK_FRAMES
         count = math.ceil(frames / min(max(_BLOCK_SECONDS * scale.rate, shortest), longest))
+        edges = (frames * index // count for index in range(count + 1))
         margin = scale.samples(_MARGIN)
         blocks = (
-            (
-                max(frames * index // count - margin, 0),
-                min(frames * (index + 1) // count + margin, frames),
-            )
-            for index in range(count)
+            range(max(start - margin, 0), min(stop + margin, frames))
+            for start, stop in pairwise(edges)
         )
-        with single_threaded_blas():
-            restored = map_in_order(self._restore, blocks, min(workers, count))
+        workers = min(workers, count)
+        forks = may_fork and self.options.method == "adaptive" and self.options.sensitivity > 0
+        with single_threaded_blas(), forked(declick_block, workers if forks else 0) as declick:
+            restored = map_in_order(partial(self._restore, declick), blocks, workers)
             yield from _spliced(restored, margin, scale.samples(_SEAM_PLAY))
 
-    def _restore(self, block: tuple[int, int]) -> Piece:
-        start, stop = block
-        before = self.recording.read(start, stop - start)
-        protected = np.zeros(len(before), bool)
-        for seconds in self.options.protect:
-            first, last = np.clip(np.multiply(seconds, self.recording.rate) - start, 0, len(before))
-            protected[math.floor(first) : math.ceil(last)] = True
-        changed = np.zeros(before.shape, bool)
+    def _restore(self, declick: Declicker, block: range) -> Piece:
+        before = self.recording.read(block.start, len(block))
+        after, changed, iterations = before.copy(), np.zeros(before.shape, bool), 0
+        protected = self._protected(block)
         if self.options.sensitivity == 0 or protected.all():
-            return Piece(start, before, before, changed, 0)
+            return Piece(block.start, before, after, changed, iterations)
+        is_adaptive = self.options.method == "adaptive"
+        found = (
+            self._adaptive(declick, block, before)
+            if is_adaptive
+            else self._from_the_paper(block, before)
+        )
+        for repairs in found:
+            values = self.recording.storable(repairs.values)
+            differs = (values != before[repairs.frames, repairs.channels]) & ~protected[
+                repairs.frames
+            ]
+            places = repairs.frames[differs], repairs.channels[differs]
+            after[places], changed[places] = values[differs], True
+            iterations = max(iterations, repairs.iterations)
+            if repairs.silenced:
+                self._silenced = True
+        return Piece(block.start, before, after, changed, iterations)
 
-        method = self._adaptive if self.options.method == "adaptive" else self._from_the_paper
-        after, iterations = method(start, before)
-        np.not_equal(after, before, out=changed)
-        changed[protected] = False
-        places = np.flatnonzero(changed)
-        repaired, original = self.recording.storable(after.flat[places]), before.flat[places]
-        differs = (repaired != original) & ~np.isnan(repaired)
-        changed.flat[places] = differs
-        after = before.copy()
-        after.flat[places[differs]] = repaired[differs]
-        return Piece(start, before, after, changed, iterations)
+    def _protected(self, block: range) -> np.ndarray:
+        protected = np.zeros(len(block), bool)
+        for seconds in self.options.protect:
+            first, last = np.clip(
+                np.multiply(seconds, self.recording.rate) - block.start, 0, len(block)
+            )
+            protected[math.floor(first) : math.ceil(last)] = True
+        return protected
 
-    def _adaptive(self, start: int, before: np.ndarray) -> tuple[np.ndarray, int]:
+    def _adaptive(self, declick: Declicker, block: range, samples: np.ndarray) -> Iterator[Repairs]:
         options, recording = self.options, self.recording
         sought = options.noise or (None if self.mask else "auto")
         brief = Brief(
@@ -143,32 +164,31 @@ class Restorer:
             clicks=sought in ("auto", "clicks"),
             dropouts=sought in ("auto", "dropouts"),
         )
-        known_bad = ~(np.abs(before) <= (np.inf if recording.step else _WILD))
+        known_bad = np.zeros(samples.shape, bool) if recording.step else ~(np.abs(samples) <= _WILD)
         if self.mask:
-            known_bad |= self.mask(start, len(before))
-        after, iterations = np.empty_like(before), 0
+            known_bad |= self.mask(block.start, len(block))
         for first in range(0, recording.channels, 2):
             pair = np.s_[:, first : first + 2]
-            after[pair], passes = declick_block(before[pair], known_bad[pair], brief)
-            iterations = max(iterations, passes)
-        return after, iterations
+            repairs = declick(samples[pair], known_bad[pair], brief)
+            yield replace(repairs, channels=repairs.channels + first)
 
-    def _from_the_paper(self, start: int, before: np.ndarray) -> tuple[np.ndarray, int]:
-        after, iterations = np.empty_like(before), 0
-        for channel, samples in enumerate(before.T):
+    def _from_the_paper(self, block: range, samples: np.ndarray) -> Iterator[Repairs]:
+        for channel, sound in enumerate(samples.T):
             tracer = None
-            if self.wants_trace and start == channel == 0:
-                clean = self.reference.read(0, len(samples))[:, 0] if self.reference else None
-                tracer = self.tracer = Tracer(samples, clean)
+            if self.wants_trace and block.start == channel == 0:
+                clean = self.reference.read(0, len(block))[:, 0] if self.reference else None
+                tracer = self.tracer = Tracer(sound, clean)
             parts = restore_samples(
-                np.ascontiguousarray(samples),
+                np.ascontiguousarray(sound),
                 method=self.options.method,
                 frame_length=Scale(self.recording.rate).samples(_PAPER_FRAME),
                 settings=self.options.paper,
                 on_step=tracer,
             )
-            after[:, channel], iterations = parts.signal, max(iterations, parts.iterations)
-        return after, iterations
+            frames = np.flatnonzero(parts.noise)
+            yield Repairs(
+                frames, np.full_like(frames, channel), parts.signal[frames], parts.iterations
+            )
 
 
 def _spliced(blocks: Iterable[Piece], margin: int, play: int) -> Iterator[Piece]:

@@ -37,12 +37,29 @@ class Brief:
     dropouts: bool = True
 
 
-def declick_block(block: np.ndarray, known_bad: np.ndarray, brief: Brief) -> tuple[np.ndarray, int]:
-    """The restored copy of a (frames, 1 or 2) block, and the passes that it took."""
-    block = np.where(known_bad, 0, block)
+@dataclass(frozen=True, eq=False)
+class Repairs:
+    """New `values` for the samples at `frames` and `channels`.
+
+    `silenced` tells that a stretch of bad samples was too long to bridge.
+    """
+
+    frames: np.ndarray
+    channels: np.ndarray
+    values: np.ndarray
+    iterations: int
+    silenced: bool = False
+
+
+def declick_block(block: np.ndarray, known_bad: np.ndarray, brief: Brief) -> Repairs:
+    """The repairs of a (frames, 1 or 2) block, whose samples are finite unless `known_bad`."""
+    if known_bad.any():
+        block = np.where(known_bad, 0, block)
     gain = _gain_to_usual_level(block)
-    track = Track(block * gain, brief.rate, brief.step * gain)
-    track.lost = _within_reach(Spans.of(track.spread(known_bad)))
+    track = Track(block if gain == 1 else block * gain, brief.rate, brief.step * gain)
+    is_bad = track.spread(known_bad)
+    bad = Spans.of(is_bad)
+    track.lost = _within_reach(bad)
     if brief.dropouts:
         track.lost = (track.lost + find_dropouts(track)).joined()
     if brief.clicks:
@@ -54,7 +71,13 @@ def declick_block(block: np.ndarray, known_bad: np.ndarray, brief: Brief) -> tup
         model, clicks, passes = track.model(track.scale.search), track.sound[:0], 1
         estimate = fill_gaps(track, model)
     refine(track, estimate, reach_of(track, clicks), model, brief.effort.rounds)
-    return track.gather(estimate) / gain, passes
+
+    places = np.flatnonzero((estimate != track.observed) | is_bad)
+    places = places[Spans(places, places + 1).meets(track.sound)]
+    channels = track.channel_of(places)
+    frames = places - track.sound.starts[channels]
+    silenced = bool((bad.lengths > LONGEST_SOLVE).any())
+    return Repairs(frames, channels, estimate[places] / gain, passes, silenced)
 
 
 def _gain_to_usual_level(block: np.ndarray) -> float:

@@ -19,6 +19,8 @@ _PEAK_SHARE = (0.01, 0.0005)
 # frames on either side, which its fit partly sees, count for less.
 _REFIT_PROFIT = 100.0
 _REFIT_WEIGHTS = (0.2, 1.0, 0.2)
+# A burst this faint and short is not worth a second search.
+_FAINT_PEAK, _FAINT_SAMPLES = 100.0, 8
 # Loudness is the median of this many cells, so that a click does not raise its own bar.
 _CELLS = 5
 
@@ -28,7 +30,7 @@ class ArPrior:
 
     def __init__(self, track: Track) -> None:
         self.model = track.model(track.scale.search)
-        self.error = np.zeros(track.size)
+        self.error = np.zeros(track.size, np.float32)
         self._prediction = np.zeros(track.size)
         self.frames = self.stale = track.frames_of_sound(self.model)
 
@@ -66,12 +68,15 @@ class BurstNoise:
         self._measure_loudness()
         is_stale = np.zeros(len(model.variance), bool)
         is_stale[prior.stale] = True
-        reopened = is_stale[model.frame_of(self.bursts.starts)]
+        loudness, peaks = self._levels_at(self.bursts)
+        is_open = (peaks > _FAINT_PEAK * loudness) | (
+            self.bursts.lengths > track.scale.samples(_FAINT_SAMPLES)
+        )
+        reopened = is_open & is_stale[model.frame_of(self.bursts.starts)]
         old = self.bursts[reopened]
         suspects = old + self._new_suspects(estimate, prediction)
 
-        loudness = self.loudness[suspects.starts // track.scale.cell]
-        peaks = suspects.reduce(np.maximum, self._peaks)
+        loudness, peaks = self._levels_at(suspects)
         prices = np.maximum(_SAMPLE_PRICE * loudness, step.noise_threshold * peaks)
         found, profits = best_intervals(
             model, track.scale, track.observed, estimate, suspects, prices
@@ -90,6 +95,11 @@ class BurstNoise:
         taken = np.convolve(taken, _REFIT_WEIGHTS, "same")
         prior.stale = prior.frames[taken[prior.frames] > _REFIT_PROFIT]
         return estimate
+
+    def _levels_at(self, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+        """The local error power, and the highest peak that was seen in each span."""
+        loudness = self.loudness[spans.starts // self._track.scale.cell]
+        return loudness, spans.reduce(np.maximum, self._peaks)
 
     def _measure_loudness(self) -> None:
         """The error's power around each cell: that of the louder side, so that onsets pass."""
@@ -118,13 +128,15 @@ class BurstNoise:
             places.append(frames[high // hop] * hop + high % hop)
             heights.append(height.ravel()[high])
         place, height = np.concatenate(places), np.concatenate(heights)
+        in_sound = Spans(place, place + 1).meets(self._track.sound)
+        place, height = place[in_sound], height[in_sound]
         self._peaks[place] = height
         reach = model.order // 2
         near = Spans(
             np.searchsorted(place, place - reach), np.searchsorted(place, place + reach, "right")
         )
         place = place[height >= near.reduce(np.maximum, height)]
-        peaks = self._track.inside(Spans(place, place + 1))
+        peaks = Spans(place, place + 1)
         return peaks[~peaks.meets((self.bursts + self._gaps).joined())]
 
     def _refill(self, estimate: np.ndarray, touched: Spans) -> None:

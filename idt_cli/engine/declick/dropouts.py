@@ -11,7 +11,7 @@ _SIDE_SAMPLES = 16
 # Sound quieter than this many steps rounds to runs of zeros by itself.
 _QUIETEST_STEPS = 4
 # A fade reaches zero gently: its last sample is a smaller share of its level than this.
-_ABRUPT_SHARE = 0.25
+_ABRUPT_SHARE = 0.05
 # Pulse waves and gated sound, whose silences are meant, are zero for more of the time than this.
 _MOST_ZEROS = 0.2
 _SURROUNDING_SECONDS = 0.05

@@ -11,6 +11,7 @@ class Round(NamedTuple):
 
     framing: Framing
     shortest: int
+    uses_partner: bool = False
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,6 @@ _MEDIUM, _LONG = Framing(256, 2048), Framing(512, 4096)
 
 EFFORTS = {
     "fast": Effort(2, 30, (Round(Framing(128, 2048), 48),)),
-    "normal": Effort(4, 14, (Round(_MEDIUM, 12), Round(_LONG, 40))),
-    "best": Effort(8, 11, (Round(_MEDIUM, 1), Round(_LONG, 1))),
+    "normal": Effort(4, 14, (Round(_MEDIUM, 12), Round(_LONG, 40, uses_partner=True))),
+    "best": Effort(8, 11, (Round(_MEDIUM, 1), Round(_LONG, 1, uses_partner=True))),
 }

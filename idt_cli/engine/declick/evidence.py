@@ -4,7 +4,7 @@ A click is laid on top of the music and has nothing to do with it. A drum hit is
 sound than came before it, the pulses of a voice or a trumpet have look-alikes a period away, and
 music reaches both channels. Every measure is a ratio, so the level does not matter.
 
-The judge's weights are fitted to these columns: refit them (benchmarks/fit_judge.py) after a change.
+The judge's weights are fitted to these columns: after a change, run benchmarks/fit_judge.py.
 """
 
 from dataclasses import dataclass
@@ -70,7 +70,7 @@ def _likeness(signal: np.ndarray, here: np.ndarray, there: np.ndarray, reach: in
     """The correlation of the waveforms around each pair of places."""
     windows = sliding(signal, 2 * reach)
     first, second = windows[here - reach], windows[there - reach]
-    norms = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second))
+    norms = np.sqrt(np.vecdot(first, first)) * np.sqrt(np.vecdot(second, second))
     return np.vecdot(first, second) / (norms + _SILENT)
 
 
@@ -103,7 +103,7 @@ class _Scene:
         self._height += track.floor
 
     def _error_of(self, signal: np.ndarray) -> np.ndarray:
-        model, error = self._findings.model, np.zeros(self._track.size)
+        model, error = self._findings.model, np.zeros(self._track.size, np.float32)
         for frames in batches(self._track.frames_of_sound(model), 8 * model.hop):
             error.reshape(-1, model.hop)[frames] = model.errors(signal, frames)
         return error
@@ -117,7 +117,7 @@ class _Scene:
 
     def _profile(self, power: np.ndarray, edges: tuple[int, ...]) -> list[np.ndarray]:
         """The mean power of each stretch before the events, and of each after them."""
-        running, floor = np.append(0, np.cumsum(power)), self._track.floor
+        running, floor = np.append(0, np.cumsum(power, dtype=float)), self._track.floor
         means = []
         for near, far in pairwise(edges):
             for start in (self._first - far, self._past + near):
@@ -202,8 +202,7 @@ class _Scene:
         track, grain = self._track, self._grain
         if track.channels == 1:
             return [np.zeros(len(self._events))] * 6
-        shift = np.where(track.channel_of(self._peak) == 0, track.stride, -track.stride)
-        here, there = self._peak, self._peak + shift
+        here, there = self._peak, track.partner_of(self._peak)
         height = (sliding(self._raw_error, 4 * grain)[there - 2 * grain] ** 2).max(axis=1)
         height += track.floor
         earlier = 2 * _WAVE_GRAINS * grain + here - self._events.starts

@@ -11,13 +11,14 @@ import numpy as np
 
 from idt_cli.engine.declick.autoregression import (
     ArModel,
-    apply_filters,
+    Framing,
     autocorrelation,
     levinson,
 )
 from idt_cli.engine.declick.effort import Round
 from idt_cli.engine.declick.repair import repair, windows_over
 from idt_cli.engine.declick.spans import Spans, toeplitz
+from idt_cli.engine.declick.stereo import in_one_channel, predicted_by_partner
 from idt_cli.engine.declick.track import Track
 
 # A click starts a little before it can be detected, and rings on for longer.
@@ -42,7 +43,7 @@ def reach_of(track: Track, clicks: Spans) -> Spans:
 def refine(
     track: Track, estimate: np.ndarray, reach: Spans, short_model: ArModel, rounds: Sequence[Round]
 ) -> None:
-    """Improve `estimate` within `reach` and the lost spans: under `short_model`, then each round's."""
+    """Improve `estimate` in `reach` and the lost spans, with `short_model` and then by rounds."""
     free, movable = track.lost.mask(track.size), reach.mask(track.size)
     windows = windows_over(reach + track.lost, track.scale)
 
@@ -50,12 +51,30 @@ def refine(
         own = own & movable[positions]
         return _click_covariance((track.observed[positions] - estimate[positions]) * own, own)
 
+    def repair_without(known_part: np.ndarray | None, chosen: Spans, framing: Framing) -> None:
+        if not len(chosen):
+            return
+        observed, rest = track.observed, estimate
+        if known_part is not None:
+            observed, rest = observed - known_part, estimate - known_part
+        model = track.model(framing)
+        model.fit(rest, model.frames_of(chosen.middles))
+        repair(model, observed, rest, chosen, free, covariance)
+        if known_part is not None:
+            places = chosen.indices()
+            places = places[free[places] | movable[places]]
+            estimate[places] = rest[places] + known_part[places]
+
     repair(short_model, track.observed, estimate, windows, free, covariance)
-    for framing, shortest in rounds:
-        chosen = windows[windows.lengths >= track.scale.samples(shortest)]
-        model = track.model(track.scale.long_framing(framing))
-        model.fit(estimate, model.frames_of(chosen.middles))
-        repair(model, track.observed, estimate, chosen, free, covariance)
+    for each in rounds:
+        framing = track.scale.long_framing(each.framing)
+        chosen = windows[windows.lengths >= track.scale.samples(each.shortest)]
+        if each.uses_partner and track.channels == 2:
+            is_alone = in_one_channel(track, chosen)
+            alone, chosen = chosen[is_alone], chosen[~is_alone]
+            seen = alone.widened(framing.hop, framing.hop)
+            repair_without(predicted_by_partner(track, estimate, seen), alone, framing)
+        repair_without(None, chosen, framing)
 
 
 def _click_covariance(clicks: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -64,7 +83,9 @@ def _click_covariance(clicks: np.ndarray, own: np.ndarray) -> np.ndarray:
     correlation = autocorrelation(clicks, _CLICK_ORDER)
     correlation[:, 0] += _WHITE_SHARE * correlation[:, 0] + _TINY
     filters = levinson(correlation)[0] * _POLE_SHRINK ** np.arange(_CLICK_ORDER + 1)
-    drive = apply_filters(np.pad(clicks, ((0, 0), (_CLICK_ORDER, 0))), filters[:, ::-1])
+    drive = clicks.copy()
+    for lag in range(1, _CLICK_ORDER + 1):
+        drive[:, lag:] += filters[:, lag, None] * clicks[:, :-lag]
 
     kernel = np.exp(-np.arange(width) / np.clip(_SMOOTHING * own.sum(axis=1), 1, None)[:, None])
     kernel /= 2 * kernel.sum(axis=1, keepdims=True) - 1

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 # Stacked matrices are cut into batches of about this many entries, which stay in cache.
 _BATCH_ENTRIES = 1 << 18
@@ -86,8 +85,9 @@ class Spans:
 
 def sliding(values: np.ndarray, width: int) -> np.ndarray:
     """A view of every window along the last axis: numpy's own, without its slow checks."""
+    values = np.ascontiguousarray(values)
     shape = (*values.shape[:-1], values.shape[-1] - width + 1, width)
-    return as_strided(values, shape, (*values.strides, values.strides[-1]), writeable=False)
+    return np.ndarray(shape, values.dtype, values, strides=(*values.strides, values.itemsize))
 
 
 def toeplitz(rows: np.ndarray, size: int) -> np.ndarray:

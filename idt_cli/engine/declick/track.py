@@ -66,7 +66,7 @@ class Track:
         self.lost = self.sound[:0]
         self.observed = self.spread(block)
         self.power = float(self.observed @ self.observed) / block.size
-        self.step = max(step, _finest_step(block))
+        self.step = step if step >= _STEP_OF_16_BITS else max(step, _finest_step(self.observed))
         self.floor = max(self.step**2 / 12, _RELATIVE_FLOOR * self.power)
 
     def spread(self, block: np.ndarray) -> np.ndarray:
@@ -82,6 +82,10 @@ class Track:
 
     def channel_of(self, positions: np.ndarray) -> np.ndarray:
         return (positions - self.scale.padding // 2) // self.stride
+
+    def partner_of(self, positions: np.ndarray) -> np.ndarray:
+        """The same moments in the other channel of a pair."""
+        return positions + np.where(self.channel_of(positions) == 0, self.stride, -self.stride)
 
     def inside(self, spans: Spans) -> Spans:
         """The parts of `spans` that lie in the sound."""
@@ -107,7 +111,7 @@ class Track:
         return ArModel(framing, starts, self.floor)
 
 
-def _finest_step(block: np.ndarray) -> float:
+def _finest_step(samples: np.ndarray) -> float:
     """The grid of 16-bit or finer samples, which shows even after they were made floats."""
-    steps = np.abs(np.diff(block, axis=0))
+    steps = np.abs(np.diff(samples))
     return float(steps.min(where=steps > 0, initial=_STEP_OF_16_BITS))

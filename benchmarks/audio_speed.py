@@ -1,0 +1,94 @@
+"""Time and memory of the whole `idt audio` command, on real records."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from scipy import signal
+
+from benchmarks.audio_damage import RECORDS, read
+from benchmarks.harness import IDT, Table, command, fastest, peak_megabytes, verdict
+
+_RATE, _HIGH_RATE = 44_100, 96_000
+_SHORT_SECONDS, _LONG_SECONDS = 24, 240
+_MOST_MEGABYTES, _MOST_GROWTH = 400, 11
+_TWO_CORE_GAIN = 1.7
+
+
+def _write_records(path: Path, seconds: int, rate: int, subtype: str) -> Path:
+    """The records over and over, with a different one in each channel."""
+    sound = np.concatenate([read(f"real/{name}")[0][:, 0] for name in RECORDS])
+    sound = signal.resample_poly(sound, rate, _RATE)
+    channels = [np.resize(np.roll(sound, shift), seconds * rate) for shift in (0, len(sound) // 2)]
+    soundfile.write(path, np.stack(channels, axis=1).clip(-1, 1), rate, subtype)
+    return path
+
+
+def _against_adeclick(folder: Path, has_ffmpeg: bool) -> Table:
+    minute, output = _write_records(folder / "minute.wav", 60, _RATE, "PCM_16"), folder / "out.wav"
+    contenders = [
+        command(IDT, "audio", minute, "-o", output, "--quality", each)
+        for each in ("normal", "fast")
+    ]
+    if has_ffmpeg:
+        contenders.append(command("ffmpeg", "-y", "-i", minute, "-af", "adeclick", output))
+    normal, fast, *peer = fastest(*contenders)
+    rows: list[list[object]] = []
+    for name, seconds, target in (("idt", normal, 1.0), ("idt, `fast`", fast, 0.5)):
+        ratio = seconds / peer[0] if peer else None
+        rows.append([name, seconds, ratio or "", target, verdict(ratio <= target) if ratio else ""])
+    return Table(
+        "Audio: speed",
+        "The whole command on a minute of stereo from four real records, best of three.",
+        ["Command", "Seconds", "Share of adeclick's time", "Target", ""],
+        [*rows, ["`ffmpeg -af adeclick`", peer[0] if peer else "not installed", "", "", ""]],
+    )
+
+
+def _scaling(folder: Path) -> Table:
+    def cost(source: Path, cores: int) -> tuple[float, float]:
+        started = time.perf_counter()
+        megabytes = peak_megabytes(
+            IDT, "audio", source, "-q", "-o", folder / "out.wav", "-j", cores
+        )
+        return time.perf_counter() - started, megabytes
+
+    short, long = (
+        _write_records(folder / f"{seconds}.wav", seconds, _HIGH_RATE, "PCM_24")
+        for seconds in (_SHORT_SECONDS, _LONG_SECONDS)
+    )
+    (short_time, short_memory), (long_time, long_memory) = cost(short, 2), cost(long, 2)
+    growth, gain = long_time / short_time, cost(long, 1)[0] / long_time
+    return Table(
+        "Audio: long recordings",
+        f"The same records as 24-bit stereo at {_HIGH_RATE // 1000} kHz, for {_SHORT_SECONDS} and "
+        f"{_LONG_SECONDS} seconds.",
+        ["Measure", "idt", "Target", ""],
+        [
+            ["Time for ten times the sound", growth, _MOST_GROWTH, verdict(growth <= _MOST_GROWTH)],
+            [
+                "Speed on two cores against one",
+                gain,
+                _TWO_CORE_GAIN,
+                verdict(gain >= _TWO_CORE_GAIN),
+            ],
+            *(
+                [
+                    f"Peak memory, {name}, MB",
+                    round(memory),
+                    _MOST_MEGABYTES,
+                    verdict(memory <= _MOST_MEGABYTES),
+                ]
+                for name, memory in (("short", short_memory), ("long", long_memory))
+            ),
+        ],
+    )
+
+
+def speed_tables(has_ffmpeg: bool) -> Iterator[Table]:
+    with tempfile.TemporaryDirectory() as name:
+        yield _against_adeclick(Path(name), has_ffmpeg)
+        yield _scaling(Path(name))
