@@ -145,6 +145,6 @@ def _heed_existing_files(task: Task, batch: Batch) -> Task:
         return replace(task, skipped=True)
     taken = [path for role, path in existing.items() if is_derived(role, batch)]
     if taken and not (batch.force or batch.dry_run):
-        advice = "use --force to replace it, or --skip-existing"
+        advice = "use --force to replace it" + (", or --skip-existing" * ("output" in existing))
         return replace(task, error=f"{task.name}: {taken[-1]} exists; {advice}")
     return task

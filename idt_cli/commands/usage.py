@@ -21,7 +21,6 @@ _EXCLUSIVE = (
     ("out_dir", "in_place"),
     ("in_place", "format"),
     ("in_place", "skip_existing"),
-    ("force", "skip_existing"),
 )
 _STANDARD_OUTPUT = (STANDARD_STREAM, Path("/dev/stdout"), Path("/dev/fd/1"))
 _FOLDS_CASE = sys.platform in ("darwin", "win32")

@@ -43,6 +43,15 @@ def test_an_earlier_output_in_a_glob_is_never_replaced(idt, picture, listing):
     ] == ["skipped"]
 
 
+def test_a_batch_resumes_over_the_side_files_of_a_failed_gate(idt, picture):
+    picture("a.png", density=0.01)
+    picture("b.png", density=0.3)
+    words = ("image", ".", "--preview", "{stem}-look.png", "--json")
+    idt(*words, "--max-changed", "10%", code=3)
+    resumed = idt(*words, "--skip-existing", "--force")
+    assert [record["status"] for record in records(resumed)] == ["skipped", "ok"]
+
+
 def test_bad_files_do_not_stop_the_rest_and_workers_change_nothing(idt, picture):
     picture("in/0.png", size=96)
     picture("in/3.png")
