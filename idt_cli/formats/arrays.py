@@ -12,6 +12,7 @@ from idt_cli.formats.sniff import expect
 from idt_cli.settings import Limits
 
 _WRITE_SAMPLES = 1 << 20
+_COMPARED_ROWS = 16
 
 
 class ArrayHeader(NamedTuple):
@@ -72,3 +73,11 @@ def write_samples(stream: IO[bytes], samples: np.ndarray, dtype: np.dtype | str)
     rows = max(1, _WRITE_SAMPLES // max(1, math.prod(samples.shape[1:])))
     for start in range(0, len(samples), rows):
         stream.write(np.ascontiguousarray(samples[start : start + rows], dtype).data)
+
+
+def is_identical(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether like frames have the same bits, NaN too. Stops at the first difference."""
+    return all(
+        first[row : row + _COMPARED_ROWS].tobytes() == second[row : row + _COMPARED_ROWS].tobytes()
+        for row in range(0, len(first), _COMPARED_ROWS)
+    )

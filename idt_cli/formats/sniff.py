@@ -34,7 +34,8 @@ _OTHER_SPELLINGS = {
     ".aiff": _suffixes("aif aifc"),
     ".ogg": _suffixes("oga"),
 }
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 1 << 16  # comments may come before the size of a Netpbm picture
+_TEXT_BYTES = 4096
 _PNM_SIZE = rb"(?:\s|#[^\n\r]*[\n\r])+\d+(?:\s|#[^\n\r]*[\n\r])+\d+[\s#]"
 _SIGNATURES = (
     (rb"\x89PNG", ".png"),
@@ -71,6 +72,12 @@ _SIGNATURES = (
     (rb"nut/multimedia", ".nut"),
     (rb"(?:.{4})?G\x40[\0\x11][\x10-\x3f].{184}(?:.{4})?G", ".ts"),
 )
+_UNSUPPORTED = (
+    (rb"\x1f\x8b|BZh|\xfd7zXZ", "the file is compressed; unpack it first"),
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "an archive or a workbook; unpack it, or save it as CSV"),
+    (rb".{4}(?:ftyp|jP  |JXL )|\xff\x0a|8BPS", "this picture format is not read; save it as TIFF"),
+    (rb"caff|riff|\.snd|wvpk|MAC |DSD ", "this sound format is not read; save it as WAV"),
+)
 _LOSSY_SOUNDS = _suffixes("ogg opus mp3 m4a aac")
 _DESCRIPTIONS = {
     "picture": ("a picture", "use `idt image`"),
@@ -106,8 +113,8 @@ def identify(path: Path) -> FileKind:
             raise FileError(path, "the file is empty")
         suffix = _match_signature(stream, head)
         if suffix is None:
-            if not _is_text(head):
-                raise FileError(path, "not a picture, sound, video, array or table that idt knows")
+            if not _is_text(head[:_TEXT_BYTES]):
+                raise FileError(path, _why_unknown(head))
             own = named or ".csv"
             return FileKind("table", own, False, own)
         if suffix == ".mp4" and named == ".m4a":  # only the name tells some of these apart
@@ -134,6 +141,11 @@ def _match_signature(stream: IO[bytes], head: bytes) -> str | None:
         if re.match(pattern, head, re.DOTALL):
             return suffix
     return ".mp3" if tag_length else None
+
+
+def _why_unknown(head: bytes) -> str:
+    causes = (cause for pattern, cause in _UNSUPPORTED if re.match(pattern, head, re.DOTALL))
+    return next(causes, "not a picture, sound, video, array or table that idt knows")
 
 
 def _is_text(head: bytes) -> bool:

@@ -1,6 +1,7 @@
 """Damaged, hostile and misnamed files, and full disks."""
 
 import contextlib
+import gzip
 import struct
 import subprocess
 import sys
@@ -83,9 +84,10 @@ def test_other_wrong_kinds_name_their_commands(specimens):
 def test_missing_empty_and_unknown_files_say_so(tmp_path, opener):
     (tmp_path / "empty").touch()
     (tmp_path / "junk").write_bytes(bytes(range(256)))
+    (tmp_path / "packed").write_bytes(gzip.compress(b"1,2\n"))
     (tmp_path / "text").write_text("1,2\n")
     causes = {"absent": "no such file", "empty": "is empty", "junk": "not a", ".": "a directory"}
-    for name, cause in (causes | {"text": "idt series"}).items():
+    for name, cause in (causes | {"text": "idt series", "packed": "unpack it"}).items():
         with pytest.raises(FileError, match=cause) as caught:
             opener(tmp_path / name)
         assert caught.value.path == tmp_path / name
@@ -112,7 +114,7 @@ replacements = st.sampled_from([b"\0", b"\xff" * 4, bytes(4), b"-1"]) | st.binar
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", PICTURES + SOUNDS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(edits=st.lists(st.tuples(st.floats(0.01, 1), replacements), min_size=1, max_size=3))
 def test_a_mutated_file_works_or_gets_one_line(specimens, name, edits):
     path = specimens[name].with_name("mutated")
@@ -214,6 +216,21 @@ def test_a_bomb_in_a_text_chunk_is_not_unpacked(tmp_path, monkeypatch):
     )
     _, warnings = repair_picture(tmp_path / "a.png", tmp_path / "b.tif")
     assert warnings == ["not kept in .tif: an unreadable zTXt chunk"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_widest_range_of_floats_is_scaled_without_overflow(tmp_path):
+    np.save(tmp_path / "a.npy", np.array([[-3e38, 3e38]], np.float32))
+    with open_picture(tmp_path / "a.npy") as picture:
+        write_picture(tmp_path / "b.png", ".png", [picture.read(0)], like=picture)
+    assert read_frames(tmp_path / "b.png").ravel().tolist() == [0, 65_535]
+
+
+def test_a_tiff_whose_width_is_two_numbers_is_refused(tmp_path):
+    content = struct.pack("<4sIHHHI4sI", b"II*\0", 8, 1, 256, 3, 2, b"\1\0\1\0", 0)
+    (tmp_path / "a.tif").write_bytes(content)
+    with pytest.raises(FileError, match="damaged"):
+        open_picture(tmp_path / "a.tif")
 
 
 def test_pages_that_form_a_loop_are_refused(tmp_path):

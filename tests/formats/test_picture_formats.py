@@ -68,6 +68,9 @@ def test_a_black_and_white_palette_is_bilevel(tmp_path, suffix):
         (b"P2 3 1 15\r\n0 7 # middle\r\n15\r\n", [0, 7, 15], (0, 15)),
         (b"P5\n3 1\n255\n\n #", [10, 32, 35], None),
         (b"P5\n3#wide\n1\n4095\n\0\1\0\2\x0f\xff", [1, 2, 4095], (0, 4095)),
+        pytest.param(
+            b"P5\n" + 500 * b"# a long story\n" + b"2 1 255 ab", [97, 98], None, id="long"
+        ),
         (b"Pf\n1 3\n1.0\n" + np.array([1, 2, 3], ">f4").tobytes(), [3, 2, 1], None),
         (
             b"P7\nWIDTH 2\nHEIGHT 1\nDEPTH 2\nMAXVAL 255\nTUPLTYPE GRAYSCALE_ALPHA\nENDHDR\nabcd",

@@ -191,6 +191,44 @@ def test_mp3_files_joined_end_to_end_are_read_to_the_end(tmp_path):
     assert len(samples_of(tmp_path / "b.mp3")) >= 60_000
 
 
+@pytest.mark.parametrize("xing", [0, 1])
+def test_junk_after_the_frames_of_an_mp3_costs_no_samples(tmp_path, plain, xing):
+    ffmpeg("-i", plain, "-write_xing", xing, tmp_path / "a.mp3")
+    junk = noise(20_000).tobytes()
+    (tmp_path / "b.mp3").write_bytes((tmp_path / "a.mp3").read_bytes() + junk)
+    np.testing.assert_array_equal(samples_of(tmp_path / "b.mp3"), samples_of(tmp_path / "a.mp3"))
+
+
+def test_a_piped_mp3_that_stops_within_a_frame_gets_a_warning(tmp_path, plain):
+    (tmp_path / "a.mp3").write_bytes(ffmpeg("-i", plain, "-f", "mp3", "-")[:-50])
+    with open_sound(tmp_path / "a.mp3") as sound:
+        assert sound.warnings == ("the last frame is incomplete, so the file may be truncated",)
+
+
+@pytest.mark.parametrize("suffix", [".ogg", ".flac"])
+def test_a_flipped_bit_is_an_error_and_not_a_silent_gap(tmp_path, suffix):
+    path = tmp_path / f"a{suffix}"
+    soundfile.write(path, 0.1 * noise((50_000, 1), "f8"), RATE)
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(FileError, match="damaged"):
+        samples_of(path)
+
+
+def test_20_bit_flac_is_exact(tmp_path):
+    pytest.importorskip("av")
+    samples = noise((999, 2), "i4") >> 12 << 12
+    soundfile.write(tmp_path / "a.wav", samples, RATE, "PCM_24", format="WAVEX")
+    content = bytearray((tmp_path / "a.wav").read_bytes())
+    content[38] = 20  # the valid bits
+    run("flac", "--silent", "-o", tmp_path / "a.flac", "-", feed=content)
+    np.testing.assert_array_equal(samples_of(tmp_path / "a.flac"), samples / 2**31)
+    written, warnings = copy_sound(tmp_path / "a.flac", tmp_path / "b.flac", repair=True)
+    np.testing.assert_array_equal(samples_of(tmp_path / "b.flac"), written)
+    assert warnings == ["20-bit samples are held exactly, but as 24-bit"]
+
+
 def test_apple_lossless_is_exact(tmp_path, plain):
     pytest.importorskip("av")
     ffmpeg("-i", plain, "-c:a", "alac", tmp_path / "a.m4a")

@@ -11,6 +11,7 @@ from typing import IO
 import numpy as np
 
 from idt_cli.errors import DataError, FileError
+from idt_cli.formats.arrays import is_identical
 from idt_cli.formats.checks import check_limits, writing
 from idt_cli.formats.picture import PictureFile
 from idt_cli.formats.sniff import canonical, expect
@@ -80,7 +81,7 @@ def _rewrite(
 ) -> list[str]:
     """A file that nothing changed is copied: that is quick, and spares a JPEG a generation."""
     for index, frame in enumerate(frames):
-        if not _is_unchanged(frame, like.read(index)):
+        if not is_identical(frame, like.read(index)):
             earlier = map(like.read, range(index))
             warnings = like.rewrite(target, itertools.chain(earlier, [frame], frames), workers)
             next(frames, None)  # lets a generator run to its end
@@ -95,14 +96,6 @@ def _module(suffix: str) -> ModuleType:
 
 def _is_same_format(suffix: str, like: PictureFile) -> bool:
     return suffix == like.suffix or (suffix == ".pnm" and like.suffix in (".pbm", ".pgm", ".ppm"))
-
-
-def _is_unchanged(frame: np.ndarray, original: np.ndarray) -> bool:
-    band = 64  # rows; a repaired frame mostly gives itself away in the first few
-    return all(
-        frame[row : row + band].tobytes() == original[row : row + band].tobytes()
-        for row in range(0, len(frame), band)
-    )
 
 
 def _checked(frames: Iterable[np.ndarray], like: PictureFile) -> Iterator[np.ndarray]:

@@ -50,12 +50,12 @@ class ApngFile(door.Animation):
         carried = (chunk for chunk in self._chunks if chunk.name not in _NOT_CARRIED)
         chunks = b"".join(pack(chunk.name, chunk.read(self._stream)) for chunk in carried)
         timing = Metadata(durations=self._durations, plays=self._plays)
-        write_animation(target, self._with_alpha(frames), timing, chunks, workers)
+        write_animation(target, self._with_alpha(frames), timing, chunks)
         return []
 
 
 def write_animation(
-    target: IO[bytes], rasters: Iterator[Raster], timing: Metadata, chunks: bytes, workers: int
+    target: IO[bytes], rasters: Iterator[Raster], timing: Metadata, chunks: bytes
 ) -> None:
     sequence = itertools.count()
     for index, (raster, duration) in enumerate(zip(rasters, timing.durations, strict=True)):
@@ -67,7 +67,7 @@ def write_animation(
         delay = Fraction(seconds).limit_denominator(int(0xFFFF / max(seconds, 1)))
         control = _FRAME_CONTROL.pack(next(sequence), columns, rows, *delay.as_integer_ratio())
         target.write(pack(b"fcTL", control))
-        for piece in encode_rows(raster, 8, is_indexed=False, workers=workers):
+        for piece in encode_rows(raster, 8):
             target.write(
                 pack(b"fdAT", next(sequence).to_bytes(4) + piece) if index else pack(b"IDAT", piece)
             )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from imagecodecs import png_decode
 
 from idt_cli.formats.checks import check_limits, read_exactly, silence
 from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
@@ -84,8 +85,6 @@ class PngFile(PictureFile):
 
     def _stored(self) -> np.ndarray:
         """The samples or indices as stored. Shown no other chunks, libpng converts nothing."""
-        from imagecodecs import png_decode
-
         silence("imagecodecs")
         start, stop = extent(self._data[0])[0], extent(self._data[-1])[1]
         header = self._header(_GREY if self._palette else self._kind, self._interlace)
@@ -136,21 +135,20 @@ class PngFile(PictureFile):
             raster = Raster(self.storable(0, frame), alpha if self._kind & _ALPHA else None)
         target.write(self._header(self._kind, interlace=0))
         self.copy_to(target, extent(self._chunks[0])[1], extent(self._data[0])[0])
-        is_indexed = self._palette is not None
-        for piece in encode_rows(raster, self._bits, is_indexed=is_indexed, workers=workers):
+        for piece in encode_rows(raster, self._bits, is_indexed=self._palette is not None):
             target.write(pack(b"IDAT", piece))
         self.copy_to(target, extent(self._data[-1])[1])
         return []
 
 
-def bits_of(raster: Raster) -> int:
+def _bits_of(raster: Raster) -> int:
     return 1 if raster.colour.dtype == bool else 8 * raster.colour.itemsize
 
 
 def pack_header(raster: Raster) -> bytes:
     rows, columns, channels = raster.colour.shape
     kind = (_RGB if channels == 3 else _GREY) | (0 if raster.alpha is None else _ALPHA)
-    return SIGNATURE + pack(b"IHDR", _HEADER.pack(columns, rows, bits_of(raster), kind, 0))
+    return SIGNATURE + pack(b"IHDR", _HEADER.pack(columns, rows, _bits_of(raster), kind, 0))
 
 
 def write(target: IO[bytes], rasters: Iterator[Raster], request: Request) -> None:
@@ -158,10 +156,10 @@ def write(target: IO[bytes], rasters: Iterator[Raster], request: Request) -> Non
     if request.metadata.durations:
         from idt_cli.formats.pictures.apng import write_animation
 
-        write_animation(target, rasters, request.metadata, chunks, request.workers)
+        write_animation(target, rasters, request.metadata, chunks)
         return
     raster = next(rasters)
     target.write(pack_header(raster) + chunks)
-    for piece in encode_rows(raster, bits_of(raster), is_indexed=False, workers=request.workers):
+    for piece in encode_rows(raster, _bits_of(raster)):
         target.write(pack(b"IDAT", piece))
     target.write(pack(b"IEND", b""))

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 import tifffile
 
-from idt_cli.formats.arrays import read_samples, write_samples
+from idt_cli.formats.arrays import is_identical, read_samples, write_samples
 from idt_cli.formats.checks import check_limits, silence, size_of
 from idt_cli.formats.picture import Layout, Metadata, PictureFile, Raster
 from idt_cli.formats.pictures import (
@@ -41,7 +41,9 @@ class TiffFile(PictureFile):
         if not offsets:
             raise EOFError
         # We follow the chain of pages ourselves, so tifffile need not guess at it.
-        tiff = tifffile.TiffFile(self._stream, offset=0, is_lsm=False, is_scanimage=False)
+        tiff = tifffile.TiffFile(
+            self._stream, offset=0, is_lsm=False, is_ndpi=False, is_scanimage=False
+        )
         self._tiff = self._resources.enter_context(tiff)
         self._survey(offsets)
         first = self._page(self._pages[0])
@@ -156,7 +158,7 @@ class TiffFile(PictureFile):
         copy, warnings = Directories.of(target), set()
         for index, frame in enumerate(frames):
             page, original, before = self._load(index)
-            if np.array_equal(frame, before):
+            if is_identical(frame, before):
                 continue
             stored = page.to_stored(frame, original)
             if self._contiguous > 1:

@@ -36,7 +36,7 @@ COMPRESSORS = {
     UNCOMPRESSED: lambda rows, _: rows.reshape(-1).data,
     GROUP_4: _group_4,
     5: lambda rows, _: imagecodecs.lzw_encode(rows),
-    DEFLATE: lambda rows, _: imagecodecs.deflate_encode(rows, level=3),
+    DEFLATE: lambda rows, _: imagecodecs.deflate_encode(rows, level=1),
     32773: lambda rows, _: imagecodecs.packbits_encode(rows, axis=-1),
     34925: lambda rows, _: imagecodecs.lzma_encode(rows),
     50000: lambda rows, _: imagecodecs.zstd_encode(rows),

@@ -63,10 +63,10 @@ def open_reader(stream: IO[bytes], *, seekable: bool = False) -> Iterator[soundf
             yield reader
 
 
-def describe(path: Path) -> tuple[int, int, int]:
-    """The rate, the channels, and the frames that are claimed or guessed."""
+def describe(path: Path) -> tuple[int, int]:
+    """The rate and the channels."""
     with open_reader(path.open("rb")) as reader:
-        return reader.samplerate, reader.channels, reader.frames
+        return reader.samplerate, reader.channels
 
 
 def decode(stream: IO[bytes]) -> Iterator[np.ndarray]:
@@ -155,6 +155,7 @@ class EncodingWriter(SoundWriter):
             raise self._sink.failure
         if self._untouched and self._frames == self._untouched.frames:
             copy_bytes(self._untouched.stream, self._target)
+            self.warnings.clear()
             return
         if not self._frames:
             raise FileError(self._request.path, "there are no samples to write")

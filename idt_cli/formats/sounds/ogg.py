@@ -13,7 +13,7 @@ from idt_cli.formats.pcm import Coding
 from idt_cli.formats.sound import SoundFile, Tags
 from idt_cli.formats.sounds import comments, libsndfile
 
-_PAGE_HEADER = "<4sxBqIIIB"
+_PAGE_HEADER = "<4sxBqII4sB"
 _CHECKSUM_FIELD = slice(22, 26)
 _CONTINUED, _FIRST, _LAST = 1, 2, 4
 _FULL = 255  # a segment of this size does not end its packet, and a page has this many at most
@@ -39,11 +39,10 @@ class _Page(NamedTuple):
     segment_sizes: bytes
     body: bytes
 
-    def pack(self, number: int) -> bytes:
-        fields = (self.flags, self.granule, _SERIAL, number, 0, len(self.segment_sizes))
-        page = bytearray(
-            struct.pack(_PAGE_HEADER, b"OggS", *fields) + self.segment_sizes + self.body
-        )
+    def pack(self, serial: int, number: int) -> bytes:
+        fields = (self.flags, self.granule, serial, number, bytes(4), len(self.segment_sizes))
+        header = struct.pack(_PAGE_HEADER, b"OggS", *fields)
+        page = bytearray(header + self.segment_sizes + self.body)
         # Ogg's checksum is zlib's with every bit mirrored and no inversion.
         mirrored = zlib.crc32(page.translate(_REVERSED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
         page[_CHECKSUM_FIELD] = mirrored.to_bytes(4).translate(_REVERSED_BITS)
@@ -51,18 +50,18 @@ class _Page(NamedTuple):
 
 
 def _read_pages(stream: IO[bytes]) -> Iterator[_Page]:
+    """Checks each page: the decoder would drop a bad one without a word."""
     size, flags = size_of(stream), 0
     stream.seek(0)
-    while stream.tell() < size:
-        if flags & _LAST and read_exactly(stream, min(4, size - stream.tell())) != b"OggS":
-            return  # a tag or padding after the stream
-        if flags & _LAST:
-            raise NotImplementedError("it holds several streams")
-        magic, flags, granule, _, _, _, count = read_fields(stream, _PAGE_HEADER)
-        if magic != b"OggS":
-            raise ValueError("a page is missing")
+    while stream.tell() < size and not flags & _LAST:
+        _, flags, granule, serial, number, checksum, count = read_fields(stream, _PAGE_HEADER)
         segment_sizes = read_exactly(stream, count)
-        yield _Page(flags, granule, segment_sizes, read_exactly(stream, sum(segment_sizes)))
+        page = _Page(flags, granule, segment_sizes, read_exactly(stream, sum(segment_sizes)))
+        if page.pack(serial, number)[_CHECKSUM_FIELD] != checksum:
+            raise ValueError("the checksum of a page is wrong")
+        yield page
+    if stream.read(4) == b"OggS":
+        raise NotImplementedError("it holds several streams")
 
 
 def _take_packets(pages: Iterator[_Page], count: int) -> list[bytes]:
@@ -106,8 +105,7 @@ class OggFile(SoundFile):
             raise NotImplementedError("it is neither Vorbis nor Opus")
         if not sum(page.flags & _LAST for page in pages):
             self.warnings += ("the stream has no end mark, so it may be truncated",)
-        rate, channels, _ = libsndfile.describe(self.path)
-        self._declare(rate, channels)
+        self._declare(*libsndfile.describe(self.path))
         places = _OGG_PLACES.get(self.channels, slice(None))
         blocks = libsndfile.decode(self.path.open("rb"))
         self._spool((block[:, places] for block in blocks), Coding.floating())
@@ -149,7 +147,7 @@ class OggWriter(libsndfile.EncodingWriter):
         headers = [_paginate(identity, _FIRST)]
         headers += [_paginate(packet, 0) for packet in (self._comment_packet(), *setup)]
         for number, page in enumerate(itertools.chain(*headers, audio)):
-            self._target.write(page.pack(number))
+            self._target.write(page.pack(_SERIAL, number))
 
     def _comment_packet(self) -> bytes:
         request = self._request
