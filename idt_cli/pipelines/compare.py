@@ -1,5 +1,7 @@
 """Measure a file of any medium against its reference, a frame or a block at a time."""
 
+import math
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from idt_cli.formats.pictures import open_picture
 from idt_cli.formats.sniff import expect, identify
 from idt_cli.formats.sounds import SoundFile, open_sound
 from idt_cli.formats.table import Table, read_table
+from idt_cli.formats.videos import open_video
 from idt_cli.metrics import Tally, differs
 from idt_cli.pipelines.job import Job, Outcome, PictureView, SeriesView, SoundView, View
 from idt_cli.pipelines.series import as_series, series_axis
@@ -31,15 +34,15 @@ class _Comparison:
         self._most_changed = -1
         self._view: View | None = None
 
-    def add(self, reference: np.ndarray, test: np.ndarray, view: View) -> None:
-        if isinstance(view, PictureView):
+    def add(self, reference: np.ndarray, test: np.ndarray, view: View | None) -> None:
+        if not isinstance(view, SoundView | SeriesView):
             self._tally.add_frame(reference, test)
         else:
             self._tally.add_block(reference, test)
         changed = int(np.count_nonzero(differs(reference, test)))
         self._changed += changed
         self._samples += reference.size
-        if changed > self._most_changed:
+        if view is not None and changed > self._most_changed:
             self._most_changed, self._view = changed, view
 
     def outcome(self, *warnings: str) -> Outcome:
@@ -63,6 +66,8 @@ def compare_files(job: Job) -> Outcome:
     media = _medium(job.source), _medium(job.reference)
     if media[0] == "sound":
         return _compare_sounds(job, job.reference)
+    if media[0] == "video":
+        return _compare_videos(job, job.reference)
     if media[0] == "picture" or media in (("frames", "picture"), ("frames", "frames")):
         return _compare_pictures(job, job.reference)
     return _compare_series(job, job.reference)
@@ -118,6 +123,26 @@ def _peak(layout: Layout) -> float | None:
     if layout.span is not None:
         return layout.span[1] - layout.span[0]
     return {"bool": 1, "uint8": 255, "uint16": 65535}.get(layout.dtype.name)
+
+
+def _compare_videos(job: Job, reference_path: Path) -> Outcome:
+    """All the planes count, as they are stored. The view is of the first, which is mostly luma."""
+    with (
+        open_video(job.source, job.limits) as test,
+        open_video(reference_path, job.limits) as reference,
+    ):
+        if test.layout.describe() != reference.layout.describe():
+            raise _mismatch(job, test.layout.describe(), reference.layout.describe())
+        comparison = _Comparison(reference.layout.peak)
+        for count, (own, clean) in enumerate(zip_longest(test.frames(), reference.frames())):
+            if own is None or clean is None:
+                lengths = f"{count:,} frame(s)", "more frames"
+                raise _mismatch(job, *(lengths if own is None else lengths[::-1]))
+            view = PictureView(own.planes[0][..., None], clean.planes[0][..., None])
+            for plane, (expected, found) in enumerate(zip(clean.planes, own.planes, strict=True)):
+                comparison.add(expected, found, None if plane else view)
+            job.on_progress(min(1.0, count / (test.expected_frames or math.inf)))
+    return comparison.outcome(*test.warnings, *reference.warnings)
 
 
 def _compare_sounds(job: Job, reference_path: Path) -> Outcome:

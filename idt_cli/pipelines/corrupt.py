@@ -1,7 +1,9 @@
 """Add reproducible damage to a file of any medium, keeping its depth and metadata."""
 
 import contextlib
+import math
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from idt_cli.formats.sniff import SUFFIXES, identify
 from idt_cli.formats.sounds import create_sound, open_sound
 from idt_cli.formats.table import read_table
 from idt_cli.formats.table_writer import TableWriter
+from idt_cli.formats.videos import create_video, open_video
 from idt_cli.metrics import Tally, differs
 from idt_cli.pipelines.job import Job, Outcome
 from idt_cli.pipelines.series import series_axis
@@ -98,6 +101,8 @@ def corrupt_file(job: Job, options: CorruptOptions) -> Outcome:
     medium = identify(job.source).medium
     if medium == "sound":
         return _corrupt_sound(job, options)
+    if medium == "video":
+        return _corrupt_video(job, options)
     if medium == "table":
         return _corrupt_table(job, options)
     stays_array = job.output is None or job.output.suffix == ".npy"
@@ -128,6 +133,27 @@ def _corrupt_picture(job: Job, options: CorruptOptions) -> Outcome:
             path, suffix = job.output.path, job.output.suffix
             lost = write_picture(path, suffix, frames(), like=picture, workers=job.workers)
     return damage.outcome(*picture.warnings, *lost)
+
+
+def _corrupt_video(job: Job, options: CorruptOptions) -> Outcome:
+    """Each plane is hit on its own, as it is stored."""
+    if options.whole_pixels:
+        raise DataError("--whole-pixels does not suit a video, whose planes may differ in size")
+    damage = _Damage(options, "spn", (*_ANY_MEDIUM, *_OF_FRAMES), "a video")
+    with contextlib.ExitStack() as files:
+        video = files.enter_context(open_video(job.source, job.limits))
+        writer = job.output and files.enter_context(
+            create_video(job.output.path, job.output.suffix, video.layout, like=video)
+        )
+        damage.tally = Tally(video.layout.peak)
+        for count, frame in enumerate(video.frames()):
+            planes = tuple(damage.add(plane, (0, video.layout.peak)) for plane in frame.planes)
+            for clean, damaged in zip(frame.planes, planes, strict=True):
+                damage.count(clean, damaged, is_frame=True)
+            if writer:
+                writer.write(replace(frame, planes=planes))
+            job.on_progress(min(1.0, count / (video.expected_frames or math.inf)))
+    return damage.outcome(*video.warnings, *(writer.warnings if writer else ()))
 
 
 def _corrupt_sound(job: Job, options: CorruptOptions) -> Outcome:

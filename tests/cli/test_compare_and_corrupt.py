@@ -25,6 +25,9 @@ def originals(picture):
     Image.fromarray(np.dstack([grey, grey.T, 255 - grey])).save("colour.png")
     tifffile.imwrite("stack.tif", np.stack([grey] * 5).astype(np.uint16) * 200)
     soundfile.write("sound.wav", np.stack([WAVE, -WAVE], axis=1), 8000, "PCM_24")
+    frame = b"FRAME\n" + grey.tobytes() + 2 * grey[:32, :32].tobytes()
+    for name, count in (("clip.y4m", 3), ("short.y4m", 2)):
+        Path(name).write_bytes(b"YUV4MPEG2 W64 H64 F25:1 Ip C420\n" + count * frame)
     np.save("line.npy", WAVE)
     np.save("cube.npy", WAVE.reshape(20, 20, 20).astype(np.float32))
     rows = "".join(f"{time};ok;{value:.4f}\n" for time, value in enumerate(WAVE[:2000]))
@@ -32,7 +35,17 @@ def originals(picture):
 
 
 @pytest.mark.parametrize(
-    "name", ["grey.png", "colour.png", "stack.tif", "sound.wav", "line.npy", "cube.npy", "log.csv"]
+    "name",
+    [
+        "grey.png",
+        "colour.png",
+        "stack.tif",
+        "sound.wav",
+        "line.npy",
+        "cube.npy",
+        "log.csv",
+        "clip.y4m",
+    ],
 )
 def test_corruption_is_reproducible_and_compare_agrees_with_it(told, originals, name):
     first, again, other = (
@@ -102,6 +115,9 @@ def test_the_same_picture_in_another_form_is_identical(told, picture):
         ("sound.wav", "grey.png"),
         ("sound.wav", "log.csv"),
         ("line.npy", "cube.npy"),
+        ("clip.y4m", "short.y4m"),
+        ("short.y4m", "clip.y4m"),
+        ("clip.y4m", "grey.png"),
         ("gone.png", "grey.png"),
     ],
 )
