@@ -49,7 +49,7 @@ def sample_of(lines: Sequence[str], rows: Sequence[int]) -> list[int]:
 
 
 def find_layout(lines: Sequence[str], delimiter: str | None, decimal: str | None) -> Layout:
-    rows = [index for index, line in enumerate(lines) if not is_remark(line)]
+    rows = [index for index, line in enumerate(lines) if line[0].isdigit() or not is_remark(line)]
     if not rows:
         raise DataError("holds no rows of numbers")
     sampled = [lines[index] for index in sample_of(lines, rows)]

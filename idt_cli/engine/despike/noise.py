@@ -11,18 +11,20 @@ from idt_cli.engine.loop import Step
 BandTest = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 """Given the series, start and width of some runs, tells which are the tops of bands."""
 
+_SUSPECT_PROMINENCE = 2.3
 # The chance of a false repair that is put up with in a clean series, and for each spike found.
-_FALSE_ALARMS = 0.003
+_FALSE_ALARMS = 0.005
 _FALSE_PER_SPIKE = 0.1
 _FEW_SPIKES = 10
-_SHORTEST_COUNTED = 2000
+_SHORTEST_COUNTED = 1000
 _FOUND_PER_PLAIN = 3
+_PLAIN_SHARE = 0.15
 _BAR_ROUNDS = 4
 # A sample at an end has witnesses on one side only, so it must surprise more.
 _EXTRA_AT_AN_END = 4.0
 # The surprise that is enough for a sample that touches a spike.
 _CARRIED_ALONG = 6.5
-_RIVAL_REACH = 2
+_RIVAL_REACH = 4
 # Neighbours can clear each other by turns for ever.
 _MOST_TURNS = 3
 _WIDEST_TAPERED, _WIDEST_RUN = 3, 10
@@ -38,12 +40,13 @@ class SpikeNoise:
     """
 
     def __init__(
-        self, observed: np.ndarray, gaps: np.ndarray, suspects: np.ndarray, reach: int
+        self, observed: np.ndarray, gaps: np.ndarray, prominence: np.ndarray, reach: int
     ) -> None:
         self.observed = observed
         self.gaps = gaps
         self.reach = reach
-        self.suspects = suspects.copy()
+        self.prominence = prominence
+        self.suspects = suspects = prominence > _SUSPECT_PROMINENCE
         self.hearing = Hearing(suspects | gaps, suspects.copy(), np.zeros(observed.shape))
         self.turns = np.zeros(observed.shape, np.int8)
 
@@ -73,6 +76,9 @@ class SpikeNoise:
         at_an_end = (places == 0) | (places == spikes.shape[1] - 1)
         surprise = self.hearing.surprise[rows, places] - _EXTRA_AT_AN_END * at_an_end
         strongest = np.maximum.reduceat(surprise, starts)
+        lone = starts[(widths == 1) & (strongest > _CARRIED_ALONG) & ~at_an_end[starts]]
+        surprise[lone] = np.maximum(surprise[lone], self._off_the_chart(rows[lone], places[lone]))
+        strongest = np.maximum.reduceat(surprise, starts)
 
         kept = self._beyond_the_bar(strongest, rows[starts]) & (widths <= _WIDEST_RUN)
         for run in np.flatnonzero(kept & (widths > _WIDEST_TAPERED)):
@@ -84,13 +90,27 @@ class SpikeNoise:
         spikes[rows, places] = surprise >= np.repeat(enough, widths)
         return spikes
 
+    def _off_the_chart(self, rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The surprise at leaving a wandering series' whole range and coming straight back.
+
+        Turbulence has heavy tails in its small steps, but never crosses its range in one.
+        """
+        trusted = np.ma.masked_array(self.observed, self.hearing.doubted)
+        spread, step = trusted.std(axis=1), np.ma.diff(trusted, axis=1).std(axis=1)
+        value = self.observed[rows, places]
+        outside = (value < trusted.min(axis=1)[rows]) | (value > trusted.max(axis=1)[rows])
+        leap = value - (self.observed[rows, places - 1] + self.observed[rows, places + 1]) / 2
+        surprise = (leap / spread[rows]) ** 2 / 2
+        return np.ma.filled(surprise * (outside & (step < spread)[rows]), 0)
+
     def _beyond_the_bar(self, surprise: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The bar falls as spikes are found in a series, as in Benjamini and Hochberg's test."""
         count, length = self.observed.shape
         strictest = _FALSE_ALARMS / max(length, _SHORTEST_COUNTED)
         # Heavy tails pass a lowered bar too, so it falls only as far as the plain spikes warrant.
         plain = np.bincount(rows, surprise > -np.log(strictest), count)
-        others = _FOUND_PER_PLAIN * np.maximum(plain - 1, 0)
+        share = plain / np.maximum(np.bincount(rows, minlength=count), 1)
+        others = _FOUND_PER_PLAIN * plain * np.minimum(share / _PLAIN_SHARE, 1) ** 2
         for _ in range(_BAR_ROUNDS):
             allowed = _FALSE_PER_SPIKE * others**2 / (others + _FEW_SPIKES)
             passed = surprise > -np.log(strictest + allowed / length)[rows]
@@ -101,8 +121,9 @@ class SpikeNoise:
         """The suspects whose standing changes: of those close together, only the plainest case."""
         rows, places = np.nonzero(self.suspects)
         doubted, surprise = self.hearing.doubted[rows, places], self.hearing.surprise[rows, places]
-        # Clearing comes before doubting; the least and the most surprising go first.
-        urgency = np.where(doubted, 1 + 1 / (1 + surprise), 1 - 1 / (2 + surprise))
+        # Clearing comes before doubting; the most innocent and the most surprising go first.
+        guilt = self.prominence[rows, places] * (0.5 + surprise)
+        urgency = np.where(doubted, 1 + 1 / (1 + guilt), 1 - 1 / (2 + surprise))
         urgency *= ((surprise > threshold) != doubted) & (self.turns[rows, places] < _MOST_TURNS)
         first = urgency > 0
         for apart in range(1, _RIVAL_REACH + 1):
@@ -120,5 +141,5 @@ def _is_abrupt(observed: np.ndarray, prediction: np.ndarray, start: int, stop: i
     error = observed[start:stop] - prediction[start:stop]
     height, steepest = np.abs(error).max(), np.abs(np.diff(error, prepend=0, append=0)).max()
     before, after = observed[start - 1 : start], observed[stop : stop + 1]
-    lasting = np.abs(after - before).sum()
+    lasting = np.abs(after - before).sum() if error.min() * error.max() > 0 else 0
     return steepest >= _ABRUPT_SHARE * height and lasting <= _LASTING_SHARE * height

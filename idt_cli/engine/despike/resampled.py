@@ -18,7 +18,7 @@ _MOST_GROWTH = 1.5
 # Lengths, in grains.
 _WIDEST, _FITTED_REACH, _BASELINE_REACH = 2.0, 5, 6
 _LEAST_SIGMAS = 10.0
-_WINGLESS_ADVANTAGE = 2.0
+_PLAIN_ADVANTAGE = 3.0
 
 
 def find_smeared_spikes(samples: np.ndarray, boldness: float) -> np.ndarray:
@@ -34,10 +34,15 @@ def find_smeared_spikes(samples: np.ndarray, boldness: float) -> np.ndarray:
     reach = _FITTED_REACH * grain
     tops = (detail >= np.roll(detail, 1)) & (detail > np.roll(detail, -1))
     tops &= detail * boldness > _LEAST_SIGMAS * sigma
-    for top in np.flatnonzero(tops[reach:-reach]) + reach:
-        width = _wingless_width(samples[top - reach : top + reach + 1])
-        if 0 < width <= _WIDEST * grain:
-            found[top - round(width) : top + round(width) + 1] = True
+    peaks = {
+        top: _shape(samples[top - reach : top + reach + 1])
+        for top in np.flatnonzero(tops[reach:-reach]) + reach
+    }
+    peaks = {top: shape for top, shape in peaks.items() if shape[0] <= _WIDEST * grain}
+    # One plain case is needed; then the fainter ones need only lean the same way.
+    if any(advantage > _PLAIN_ADVANTAGE for _, advantage in peaks.values()):
+        for top, (width, advantage) in peaks.items():
+            found[top - round(width) : top + round(width) + 1] |= advantage > 1
     return found
 
 
@@ -59,8 +64,8 @@ def _grain(samples: np.ndarray) -> tuple[int, float]:
     return (grain, far) if is_white_beyond and grain <= _COARSEST_GRAIN else (0, 0.0)
 
 
-def _wingless_width(window: np.ndarray) -> float:
-    """The width at half height of the peak at the centre, or 0 if it may be a Lorentzian."""
+def _shape(window: np.ndarray) -> tuple[float, float]:
+    """The central peak's width at half height, and how many times worse a Lorentzian fits it."""
     reach = len(window) // 2
     places = np.arange(-reach, reach + 1)
     widths, centres = np.meshgrid(np.geomspace(2, reach, 24), np.linspace(-0.6, 0.6, 7))
@@ -74,5 +79,5 @@ def _wingless_width(window: np.ndarray) -> float:
         return values @ values - (values @ outlines) ** 2 / (outlines**2).sum(axis=0)
 
     gaussian, lorentzian = misfits(0.5**squares), misfits(1 / (1 + squares))
-    is_wingless = _WINGLESS_ADVANTAGE * gaussian.min() < lorentzian.min()
-    return float(widths.ravel()[gaussian.argmin()]) if is_wingless else 0.0
+    advantage = lorentzian.min() / max(gaussian.min(), np.finfo(float).eps * (values @ values))
+    return float(widths.ravel()[gaussian.argmin()]), float(advantage)

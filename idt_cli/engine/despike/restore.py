@@ -1,6 +1,6 @@
 """Find and repair the spikes in float arrays of (series, samples)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from idt_cli.engine.despike.noise import SpikeNoise
 from idt_cli.engine.despike.prior import WindowPrior
 from idt_cli.engine.despike.resampled import find_smeared_spikes
 from idt_cli.engine.despike.running import bridged, widened
-from idt_cli.engine.despike.survey import find_quantum, survey
+from idt_cli.engine.despike.survey import Survey, find_quantum, survey
 from idt_cli.engine.loop import Step, pull_apart
 
 SHORTEST_SERIES = 8
 
-_SUSPECT_PROMINENCE = 2.3
 _DOUBTFUL_SURPRISE = 4.0
-_MOST_STEPS = 20
+_MOST_STEPS = 30
+_CROWDED_SHARE = 0.02
 # Sentinels such as 1e300 are cut down to this many spreads, so that their squares stay finite.
 _FARTHEST = 1e30
 _PREDICTED_GAP_REACH = 2
@@ -78,21 +78,48 @@ def _despike(
     with np.errstate(over="ignore"):
         observed = np.clip((whole - centre - echo) / spread, -_FARTHEST, _FARTHEST)
     quantum = np.array([find_quantum(row[~lost]) for row, lost in zip(series, gaps, strict=True)])
-    surveyed = survey(observed, gaps, quantum / spread[:, 0], reach)
+    quantum /= spread[:, 0]
+    surveyed = survey(observed, gaps, quantum, reach)
+    prominence = surveyed.prominence
+    found = _separate(observed, gaps, wanted, echo / spread, surveyed=surveyed, boldness=boldness)
+    cleaned, spikes = found.signal, found.spikes
 
-    noise = SpikeNoise(observed, gaps, surveyed.prominence * boldness > _SUSPECT_PROMINENCE, reach)
-    prior = WindowPrior(observed, surveyed, noise.hearing, echo / spread, boldness)
+    # Many spikes make a series look rougher than it is, so it is surveyed again without them.
+    crowded = spikes.mean(axis=1) > _CROWDED_SHARE
+    if crowded.any():
+        surveyed = survey(cleaned[crowded], gaps[crowded], quantum[crowded], reach)
+        surveyed = replace(
+            surveyed, prominence=np.maximum(surveyed.prominence, prominence[crowded])
+        )
+        parts = (part[crowded] for part in (observed, gaps, wanted, echo / spread))
+        again = _separate(*parts, surveyed=surveyed, boldness=boldness)
+        cleaned[crowded], spikes[crowded] = again.signal, again.spikes
+
+    smeared = np.array([find_smeared_spikes(row, boldness) for row in cleaned]) & ~gaps
+    spikes |= smeared
+    repaired = bridged(cleaned, smeared) * spread + centre + echo
+    return Despiked(np.where(spikes | wanted, repaired, whole), spikes, found.iterations)
+
+
+def _separate(
+    observed: np.ndarray,
+    gaps: np.ndarray,
+    wanted: np.ndarray,
+    echo: np.ndarray,
+    *,
+    surveyed: Survey,
+    boldness: float,
+) -> Despiked:
+    noise = SpikeNoise(
+        observed, gaps, surveyed.prominence * boldness, surveyed.covariance.shape[1] // 2
+    )
+    prior = WindowPrior(observed, surveyed, noise.hearing, echo, boldness)
     steps = [Step(index, _MOST_STEPS, 0, _DOUBTFUL_SURPRISE) for index in range(_MOST_STEPS)]
     estimate, iterations = pull_apart(observed, prior, noise, steps)
     noise.hearing.due[wanted] = True
     prediction = prior.predict(estimate, steps[-1])
     spikes = noise.spikes(prediction, prior.is_band)
-
-    cleaned = np.where(spikes | wanted, prediction, observed)
-    smeared = np.array([find_smeared_spikes(row, boldness) for row in cleaned]) & ~gaps
-    spikes |= smeared
-    repaired = bridged(cleaned, smeared) * spread + centre + echo
-    return Despiked(np.where(spikes | wanted, repaired, whole), spikes, iterations)
+    return Despiked(np.where(spikes | wanted, prediction, observed), spikes, iterations)
 
 
 def _centre_and_spread(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

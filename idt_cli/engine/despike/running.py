@@ -20,8 +20,14 @@ def running_median(series: np.ndarray, size: int) -> np.ndarray:
 
 
 def running_mean(series: np.ndarray, size: int) -> np.ndarray:
-    """Summed window by window: a cumulative sum would lose small values after one huge one."""
-    return sliding_window_view(mirrored(series, size // 2), size, axis=1).sum(axis=2) / size
+    """By sums that double in length: a cumulative sum would lose small values after a huge one."""
+    sums, total, done = mirrored(series, size // 2), np.zeros(series.shape), 0
+    for span in (1 << bit for bit in range(size.bit_length())):
+        if size & span:
+            total += sums[:, done : done + series.shape[1]]
+            done += span
+        sums = sums[:, :-span] + sums[:, span:]
+    return total / size
 
 
 def coarse_median(series: np.ndarray) -> np.ndarray:

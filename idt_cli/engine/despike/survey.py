@@ -25,9 +25,10 @@ _FINEST_GRID_DIGITS = 6
 _RELATIVE_PRECISION = 1e-7
 _WHITE_SAMPLES, _WHITE_SHARE = 4.0, 5e-4
 _LOUDNESS_WINDOW = 25
-# The bulk of normal errors has this kurtosis, and Student's about `_KURTOSIS_SLOPE` / ν more.
+# The bulk of normal errors has this kurtosis, a little more once evened out by a measured
+# loudness. That of Student's has about `_KURTOSIS_SLOPE` / ν more.
 _BULK_SIGMAS = 3.5
-_NORMAL_KURTOSIS, _KURTOSIS_SLOPE = 2.9, 4.0
+_NORMAL_KURTOSIS, _EVENED_KURTOSIS, _KURTOSIS_SLOPE = 2.9, 3.0, 4.0
 _LEAST_FREEDOM, _MOST_FREEDOM = 5, 40
 # Tails are taken as lighter than they are measured, or no spike could be told from them.
 _TAIL_FREEDOM_ADDED = 6
@@ -37,11 +38,11 @@ _TAIL_FREEDOM_ADDED = 6
 class Survey:
     """What is known of (series, samples) before any sample is judged.
 
-    `prominence` is how far a sample juts out on both sides, in standard deviations of the steps
-    between samples. `scale` is the usual error of predicting a sample from those around it, and
-    `covariance` (series, window, window) describes a window in units of that scale. The last two are
-    Student's degrees of freedom for each series: `steadiness` is low where the loudness comes and
-    goes, as in turbulence, and `tails` where lone large errors are part of the signal.
+    `prominence` is how far a sample juts out, in standard deviations of the steps between samples.
+    `scale` is the usual error of predicting a sample from those around it, and `covariance`
+    (series, window, window) describes a window in units of that scale. The last two are Student's
+    degrees of freedom for each series: `steadiness` is low where the loudness comes and goes, as in
+    turbulence, and `tails` where lone large errors are part of the signal.
     """
 
     prominence: np.ndarray
@@ -71,8 +72,9 @@ def survey(series: np.ndarray, gaps: np.ndarray, quantum: np.ndarray, reach: int
         np.where(gaps, 0, np.take_along_axis(prominence, place, axis=1)),
         np.take_along_axis(scale, place, axis=1),
         covariance,
-        _freedom(errors, bulk),
-        _freedom(errors / _loudness(errors, unspoilt), bulk) + _TAIL_FREEDOM_ADDED,
+        _freedom(errors, bulk, _NORMAL_KURTOSIS),
+        _freedom(errors / _loudness(errors, unspoilt), bulk, _EVENED_KURTOSIS)
+        + _TAIL_FREEDOM_ADDED,
     )
 
 
@@ -166,13 +168,13 @@ def _loudness(errors: np.ndarray, counted: np.ndarray) -> np.ndarray:
     return np.sqrt((ring(errors**2) + 2) / (ring(counted.astype(float)) + 2))
 
 
-def _freedom(errors: np.ndarray, counted: np.ndarray) -> np.ndarray:
+def _freedom(errors: np.ndarray, counted: np.ndarray, normal: float) -> np.ndarray:
     """Student's degrees of freedom, from the shape of the bulk, where spikes hardly count."""
     bulk = counted & (np.abs(errors) < _BULK_SIGMAS)
     count = np.maximum(bulk.sum(axis=1), 1)
     squares = np.where(bulk, errors, 0) ** 2
     variance = np.maximum(squares.sum(axis=1) / count, _RELATIVE_PRECISION)
     # Less its sampling error, so that a short series is taken as normal.
-    excess = (squares**2).sum(axis=1) / count / variance**2 - _NORMAL_KURTOSIS - np.sqrt(12 / count)
+    excess = (squares**2).sum(axis=1) / count / variance**2 - normal - np.sqrt(12 / count)
     freedom = _KURTOSIS_SLOPE / np.maximum(excess, _KURTOSIS_SLOPE / _MOST_FREEDOM)
     return np.maximum(freedom, _LEAST_FREEDOM)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LORENTZIAN_WIDTHS = (3.7, 4.5, 5.5, 7, 9)
+_LORENTZIAN_WIDTHS = (3.5, 4.3, 5.3, 6.7, 9)
 _GAUSSIAN_WIDTHS = (3.5, 4.5, 6)
 _CENTRE_SPACING = 1 / 3
 _DECAY_SAMPLES = (2, 5, np.inf)
@@ -22,7 +22,7 @@ OUTLINE_ERROR = 0.012
 _TINY_POWER = 1e-9
 # In variances of the usual error a sample, and in its standard deviations.
 _CALM_MISFIT = 1.5
-_PLAINLY_SOUND, _PLAINLY_WILD = 2.0, 30.0
+_PLAINLY_SOUND, _PLAINLY_WILD = 3.8, 20.0
 
 
 class Process(NamedTuple):
