@@ -83,7 +83,7 @@ def matrices() -> Table:
         )
     return Table(
         "Low-rank matrices with outliers",
-        f"{SIZE}×{SIZE} products of Gaussian factors, with outliers uniform within ±{OUTLIER_RANGE}. "
+        f"{SIZE}×{SIZE} products of Gaussian factors; outliers uniform within ±{OUTLIER_RANGE}. "
         f"SNR in dB over {TRIALS} matrices; time as a share of convex robust PCA's (inexact ALM).",
         ["Rank", "Outliers", "Rank found", "`idt`", "Its worst", "Convex", "Time", "Target"],
         rows,

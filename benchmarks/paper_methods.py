@@ -54,7 +54,7 @@ def against_the_paper(noise: str) -> Table:
     margin, least = fmean(ours[cell] - published[cell] for cell in ours), LEAST_MARGINS[noise]
     return Table(
         f"Algorithm 2 on the paper's {noise.upper()} table",
-        "PSNR in dB with automatic values, given the kind of noise; the paper's figure in brackets. "
+        "PSNR in dB with automatic values, given the kind of noise; the paper's in brackets. "
         f"Mean difference {margin:+.2f} dB, for a target of {least:+.0f} dB or more: "
         f"{verdict(margin >= least)}.",
         ["Picture", *(f"{density:.0%}" for density in densities)],
@@ -72,7 +72,7 @@ def ablation() -> Table:
 
     return Table(
         "Clipping, blurring and the other variants",
-        f"PSNR in dB at {ABLATION_DENSITY:.0%} SPN, and processor seconds for each 512×512 picture.",
+        f"PSNR in dB at {ABLATION_DENSITY:.0%} SPN, and processor seconds a 512×512 picture.",
         ["`--method`", *PICTURES, "Mean", "Seconds"],
         list(map_in_order(row, VARIANTS, usable_cores())),
     )

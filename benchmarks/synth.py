@@ -45,8 +45,8 @@ def nine_cells() -> Table:
     return Table(
         "The paper's nine cells",
         "`idt synth --table`, 500×500: trials above 60 dB, mean SNR, and time a trial. Target: "
-        f"`adaptive` always succeeds, with {TARGET_DB} dB or more, and `alg1` and `alg2` succeed in "
-        "all cells but the last, where the paper succeeded in 73% of its trials.",
+        f"`adaptive` always succeeds, with {TARGET_DB} dB or more, and `alg1` and `alg2` succeed "
+        "in all cells but the last, where the paper succeeded in 73% of its trials.",
         ["Signal", "Noise", "The paper", *(f"`{name}`" for name in METHODS), "Target"],
         rows,
     )

@@ -23,7 +23,8 @@ from idt_cli.engine.paper.thresholds import hard
 from idt_cli.engine.paper.transforms import Domain
 
 _MOST_ITERATIONS = 300
-_FIRST_DENSITY = 0.2
+# Densities grow readily from a low guess, while a high one can lock in a split that is not sparse.
+_FIRST_DENSITY = 0.01
 _DENSITY_RANGE = (1e-9, 0.9)
 _MOST_FEEDBACK = 0.95
 _FIT_SAMPLES = 16_384
