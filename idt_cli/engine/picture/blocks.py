@@ -27,7 +27,7 @@ def dct_matrix(size: int) -> np.ndarray:
 
 
 @cache
-def _pooling_matrix(size: int, width: float) -> np.ndarray:
+def pooling_matrix(size: int, width: float) -> np.ndarray:
     """Averages the power of frequencies that are within about `width` of each other."""
     index = np.arange(size)
     closeness = np.exp(-((abs(index - index[:, None]) / width) ** 2.5))
@@ -36,11 +36,17 @@ def _pooling_matrix(size: int, width: float) -> np.ndarray:
     return (closeness / closeness.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
+def grid_offset(turn: int, size: int) -> tuple[int, int]:
+    """How far down and right the block grid of this turn starts."""
+    down, right = (int(turn * stride % 1 * size) for stride in _GRID_STRIDES)
+    return down, right
+
+
 def mix_channels(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
     return (matrix @ planes.reshape(len(planes), -1)).reshape(planes.shape)
 
 
-def _in_blocks(matrix: np.ndarray, strips: np.ndarray) -> np.ndarray:
+def in_blocks(matrix: np.ndarray, strips: np.ndarray) -> np.ndarray:
     """Apply `matrix` along both axes of every block of (channels, strips, block rows, columns)."""
     along_rows = strips.reshape(len(strips), -1, len(matrix)) @ np.ascontiguousarray(matrix.T)
     return matrix @ along_rows.reshape(strips.shape)
@@ -78,7 +84,7 @@ class BlockPrior:
         covered = np.s_[:, :]
         if self._moving:
             # Blocks that run off the end of a row carry on in the next: only margins are mixed.
-            down, right = (int(turn * stride % 1 * size) for stride in _GRID_STRIDES)
+            down, right = grid_offset(turn, size)
             first = down * width + right
             covered = np.s_[:, first : first + (height - size) * width]
         prediction = estimate.copy()
@@ -92,10 +98,10 @@ class BlockPrior:
         channels, _, size, _ = shape
         joint = self._joint_channels and channels > 1
         basis, colours = dct_matrix(size), dct_matrix(channels)
-        coefficients = _in_blocks(basis, (colours @ samples if joint else samples).reshape(shape))
+        coefficients = in_blocks(basis, (colours @ samples if joint else samples).reshape(shape))
         coefficients[:, :, 0, ::size] = 0
-        pooling = _pooling_matrix(size, self._pooling * np.sqrt(size / BLOCK))
-        weights = _in_blocks(pooling, np.square(coefficients))
+        pooling = pooling_matrix(size, self._pooling * np.sqrt(size / BLOCK))
+        weights = in_blocks(pooling, np.square(coefficients))
         weights += np.float32(step.signal_threshold**2)
         np.divide(np.float32(1), weights, out=weights)
         weights[:, :, 0, ::size] = 0
@@ -106,13 +112,13 @@ class BlockPrior:
         leverage = (averaging @ weights).reshape(*weights.shape[:2], 1, -1, size) @ averaging
         if not joint:
             coefficients *= np.repeat(1 / leverage, size, axis=-1)
-            return _in_blocks(basis.T, coefficients).reshape(samples.shape)
+            return in_blocks(basis.T, coefficients).reshape(samples.shape)
         differences = leverage[1:].max(axis=0)
         scale = (
             leverage.mean(axis=0) if self._unknown is None else np.maximum(differences, leverage[0])
         )
         coefficients *= np.repeat(1 / scale, size, axis=-1)
-        surprise = colours.T @ _in_blocks(basis.T, coefficients).reshape(samples.shape)
+        surprise = colours.T @ in_blocks(basis.T, coefficients).reshape(samples.shape)
         if self._unknown is not None:
             self._add_shared_move(surprise, (1 - leverage[0] / scale) / channels, covered)
         return surprise
