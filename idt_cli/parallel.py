@@ -41,6 +41,15 @@ def single_threaded_blas() -> contextlib.AbstractContextManager[object]:
     return threadpool_limits(1, user_api="blas")
 
 
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each freed array back to the system, only to fault it in again.
+
+    It raises its thresholds for doing so to the size of the largest block freed so far, up to
+    32 MB. The block is never touched, so this costs nothing, and on other systems does nothing.
+    """
+    bytes(31 << 20)
+
+
 def map_in_order(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int
 ) -> Iterator[Result]:

@@ -21,6 +21,11 @@ class Step:
     signal_threshold: float
     noise_threshold: float = 0.0
 
+    @property
+    def progress(self) -> float:
+        """From 0 at the first step to 1 at the last."""
+        return self.index / max(self.count - 1, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Separation:

@@ -10,10 +10,10 @@ import numpy as np
 from idt_cli.errors import DataError
 from idt_cli.formats.picture import PictureFile
 from idt_cli.formats.pictures import open_picture, write_picture
+from idt_cli.metrics import differs
 from idt_cli.parallel import single_threaded_blas
 from idt_cli.pipelines import image_sides, image_stack
 from idt_cli.pipelines.image_context import Context
-from idt_cli.pipelines.image_frame import differs
 from idt_cli.pipelines.job import Job, Outcome, PictureView
 from idt_cli.settings import ImageOptions
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from idt_cli.engine.picture.estimate import NoiseEstimate
 from idt_cli.errors import DataError
+from idt_cli.metrics import differs
 from idt_cli.pipelines import image_noise
 from idt_cli.pipelines.image_context import Context
 from idt_cli.pipelines.image_noise import Repair
@@ -39,12 +40,6 @@ def restore_frame(frame: np.ndarray, options: ImageOptions, context: Context) ->
         repair.iterations,
         repair.warnings,
     )
-
-
-def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Compared bit for bit, so that a NaN equals itself."""
-    bits = np.dtype(f"u{first.itemsize}")
-    return first.view(bits) != second.view(bits)
 
 
 def survey_frame(frame: np.ndarray, workers: int) -> NoiseEstimate:

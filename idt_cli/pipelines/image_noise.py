@@ -23,7 +23,7 @@ _PLAINLY_SYNTHETIC = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """A frame after one engine's work. If nothing was done, `signal` is the very array that went in."""
+    """A frame after an engine's work. If nothing was done, `signal` is the array that went in."""
 
     signal: np.ndarray
     noise: str = "none"

@@ -97,7 +97,7 @@ def removed_part(before: np.ndarray, after: np.ndarray, changed: np.ndarray) -> 
 
 
 class Differences:
-    """The masks and removed parts that a job asks for, kept on disk until the last frame is done."""
+    """The masks and removed parts that a job asks for, kept on disk until the last frame."""
 
     def __init__(self, job: Job) -> None:
         self._job, self._count = job, 0

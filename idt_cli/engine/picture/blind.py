@@ -1,10 +1,11 @@
 """The noise side when impulses may take any value, and have to be found.
 
 The error of predicting a good sample follows Student's t, with a scale taken from the trusted
-neighbours; an impulse is uniform. Bayes' rule gives each sample its probability of being an impulse:
-the paper's noise threshold, made local and soft.
+neighbours, while an impulse is uniform. Bayes' rule then gives each sample its probability of being
+an impulse: the paper's noise threshold, made local and soft.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,30 +17,14 @@ from idt_cli.engine.picture.inpaint import Mirror
 from idt_cli.engine.picture.neighbours import RING, Blur, distance, median_of_nine, shifted
 from idt_cli.settings import Polarity, Quality
 
-TUNE = dict(
-    t0=8,
-    t1=4,
-    g0=1.3,
-    g1=0.65,
-    v0=0.77,
-    v1=0.6,
-    pr=0.7,
-    ema=0.75,
-    og=1.1,
-    vf=1,
-    T0=68,
-    T1=50,
-    Td=0.5,
-    gr=0.001,
-    pool=2.0,
-    cut=0.2,
-    K=1,
-)
-
 _DEGREES_OF_FREEDOM = 5
 _STUDENT_PEAK = 0.3796
 _AROUND = Blur((1, 0.95, 0.8, 0.6, 0.4))
-_ONE = np.float32(1)
+_GAINS = (1.7, 0.65)
+# Each prediction comes from one block grid, so towards the end this much of the last is kept.
+_MEMORY = 0.45
+# Real errors have heavier tails than the model, which this discount on the odds makes up for.
+_CAUTION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +37,11 @@ class Verdict:
 
 
 class UniformImpulses:
-    """Weighs each prediction error against the density of impulses."""
+    """Weighs each prediction error against the density of impulses.
+
+    `odds` are those of a sample being an impulse of its very value, against its being good. A
+    step's noise threshold scales the variance that is expected of good samples.
+    """
 
     settled = False
 
@@ -64,19 +53,17 @@ class UniformImpulses:
         polarity: Polarity,
         whole_pixels: bool,
         mirror: Mirror | None,
+        least_variance: float = 1.0,
     ) -> None:
-        """`odds` are those of a sample being an impulse of its very value, against being good."""
         self._observed, self._polarity, self._mirror = observed, polarity, mirror
-        self._whole_pixels = whole_pixels
+        self._whole_pixels, self._least_variance = whole_pixels, np.float32(least_variance)
         self._odds = np.asarray(odds, np.float32)
         self.chance = suspects.astype(np.float32)
         self._trust = 1 - self.chance
         self.error = np.zeros_like(observed)
 
     def reconcile(self, estimate: np.ndarray, prediction: np.ndarray, step: Step) -> np.ndarray:
-        progress = step.index / max(step.count - 1, 1)
-        # Each prediction comes from one block grid, so the later ones are averaged.
-        memory = np.float32(TUNE["ema"] * progress)
+        memory = np.float32(_MEMORY * step.progress)
         self.error *= memory
         self.error += (1 - memory) * (self._observed - prediction)
         squared = np.square(self.error)
@@ -88,7 +75,7 @@ class UniformImpulses:
 
         move = self._observed - estimate
         move -= self.chance * self.error
-        move *= np.float32(TUNE["g0"] + (TUNE["g1"] - TUNE["g0"]) * progress)
+        move *= np.float32(np.interp(step.progress, (0, 1), _GAINS))
         move += estimate
         return self._mirror(move) if self._mirror else move
 
@@ -102,25 +89,29 @@ class UniformImpulses:
         total /= weight
         np.abs(total, out=total)
         total *= np.float32(scale)
-        total += np.float32(TUNE["vf"])
+        total += self._least_variance
         return total
 
     def _weigh(self, spread: np.ndarray, variance: np.ndarray) -> None:
+        # One over Student's density, whose exponent is (5 + 1) / 2.
         rarity = np.sqrt(variance, out=variance)
         rarity *= np.square(spread)
         rarity *= spread
         rarity *= np.float32(1 / (_STUDENT_PEAK * _DEGREES_OF_FREEDOM**3))
         if self._whole_pixels:
-            others = np.prod(np.minimum(rarity[1:] / np.float32(WHITE + 1), 1e6), axis=0)
-            rarity[:] = np.minimum(rarity[0], 1e9) * others
+            # Even a perfect hue does not clear a pixel: grey impulses have one.
+            hues = np.prod(rarity[1:] / (WHITE + 1), axis=0, dtype=float)
+            rarity[:] = np.minimum(rarity[0] * (hues + 0.01), 1e20)
         odds = np.multiply(rarity, self._odds, out=rarity)
         if self._polarity != "both":
             error = self.error[:1] if self._whole_pixels else self.error
             odds *= error > 0 if self._polarity == "bright" else error < 0
-        self.chance = odds / (odds + _ONE)
+        self.chance = odds / (odds + np.float32(1))
 
 
-def first_guess(window: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
+def first_guess(
+    window: np.ndarray, density: float, contrast: float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
     """The plainest impulses, and a median to put in their place.
 
     A sample that two neighbours agree with is spared, or thin lines would be lost for good.
@@ -134,9 +125,10 @@ def first_guess(window: np.ndarray, density: float) -> tuple[np.ndarray, np.ndar
         gap = distance(levels, neighbour)
         second = np.minimum(second, np.maximum(nearest, gap))
         nearest = np.minimum(nearest, gap)
-    lonely = (nearest >> 1) + (second >> 1) >= round(TUNE["T1"] / 2 * (1 - density) ** 2)
+    # The denser the noise, the bolder the guess has to be.
+    lonely = (nearest >> 1) + (second >> 1) >= round(25 * contrast * (1 - density) ** 2)
     return lonely & (
-        distance(levels, median) > round(TUNE["T0"] * (1 - density) ** TUNE["Td"])
+        distance(levels, median) > math.ceil(95 * contrast * (1 - density) ** 0.5)
     ), median
 
 
@@ -151,20 +143,22 @@ def find_impulses(
     polarity: Polarity,
     whole_pixels: bool,
     mirror: Mirror | None,
+    contrast: float = 1.0,
 ) -> Verdict:
     """Judge every sample of a window, from a `start` in which the `suspects` are replaced."""
-    few, more = {"fast": (4, 14), "normal": (10, 30), "best": (24, 70)}[quality]
-    steps = falling(round(few + more * density), (TUNE["t0"], TUNE["t1"]), (TUNE["v0"], TUNE["v1"]))
+    few, more = {"fast": (3, 16), "normal": (8, 36), "best": (20, 90)}[quality]
+    variance_scales = (0.72 + 0.55 * density, 0.63 - 0.33 * density)
+    thresholds = (2 + 35 * density, 2 * contrast)
+    steps = falling(round(few + more * density), thresholds, variance_scales)
+    least_variance = (0.3 + 3 * density) * contrast**2
     colours = dct_matrix(len(observed))
     if whole_pixels:
         # No channel can vouch for another, so brightness and hues are predicted apart.
         observed, start = mix_channels(colours, observed), mix_channels(colours, start)
         suspects = np.broadcast_to(suspects.any(axis=0), suspects.shape)
-    prior = BlockPrior(
-        pooling=TUNE["pool"], moving=mirror is not None, joint_channels=not whole_pixels
-    )
+    prior = BlockPrior(pooling=1.9, moving=mirror is not None, joint_channels=not whole_pixels)
     impulses = UniformImpulses(
-        observed, odds * TUNE["pr"], suspects, polarity, whole_pixels, mirror
+        observed, odds * _CAUTION, suspects, polarity, whole_pixels, mirror, least_variance
     )
     _, iterations = pull_apart(start, prior, impulses, steps)
     replacement = observed - impulses.error

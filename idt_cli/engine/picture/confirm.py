@@ -14,9 +14,17 @@ from idt_cli.engine.picture.evidence import (
     Bounds,
     find_hits,
 )
-from idt_cli.engine.picture.neighbours import CROSS, DIAGONALS, OUTER_RING, RING, distance, over
+from idt_cli.engine.picture.neighbours import (
+    OUTER_RING,
+    RING,
+    distance,
+    over,
+    ring_at,
+    ring_pattern,
+)
 
-BORDER = 2
+BORDER = 3
+_THIRD_RING = ring_at(3)
 _WIDE_MARGIN = 48
 # Above this density few 5×5 neighbourhoods are free of noise, so none are asked for.
 _DENSE = 0.03
@@ -33,8 +41,11 @@ class Sample:
     """Cells of a picture, each with a border, shaped (channels, cells, rows, columns) in uint8."""
 
     def __init__(self, cells: np.ndarray, rails: tuple[int, int], sensitivity: float) -> None:
-        self._cells, self._rails = cells, rails
-        self._fewest_hits = max(5 / sensitivity, 1)
+        self._pixels, self._rails = cells, rails
+        # One channel of each cell: noise that strikes whole pixels would count three times over.
+        turns = np.arange(cells.shape[1])
+        self._cells = cells = cells[turns % len(cells), turns][None]
+        self._fewest_hits = max(np.clip(cells.size / 300, 2, 4) / sensitivity, 1)
         self._levels = _inside(cells)
         hits, trials = find_hits(cells, rails)
         self._hits, self._trials = [*map(_inside, hits)], [*map(_inside, trials)]
@@ -48,21 +59,50 @@ class Sample:
 
     def rail_density(self, kind: int) -> float:
         """The density of pepper or of salt, or 0 if the samples at that rail are the picture's."""
-        rail, (hits, trials) = self._rails[kind], self.rail_counts(kind)
+        rail, (hits, _) = self._rails[kind], self.rail_counts(kind)
         if hits < self._fewest_hits:
             return 0.0
         # The rail must stand out from the levels next to it, or it is just the end of a tail.
         gaps = distance(self._levels[self._trials[kind]], np.uint8(rail))
         if hits < 3 * np.bincount(gaps, minlength=RAIL_CLEARANCE)[1:RAIL_CLEARANCE].max():
             return 0.0
-        density = self._lowest_rate(rail, hits / trials)
+        density = self._lowest_rate(rail)[0]
         if density >= _DENSE:
             return density
         wide_trials = self._wide.rule_out(rail)
-        wide_hits = wide_trials & (self._levels == rail)
         if density < _RAREST_ON_FLAT:
-            wide_trials, wide_hits = wide_trials & ~self._flat, wide_hits & ~self._flat
+            wide_trials &= ~self._flat
+        elif self._flat.any():
+            # Punctuation has letters close by.
+            wide_trials &= ~(
+                self._flat & _inside(over(np.logical_or, self._near(rail), _THIRD_RING))
+            )
+        wide_hits = wide_trials & (self._levels == rail)
+        if density < _DENSE / 2:
+            # Dots that share a row or column of their cell may be a dotted line.
+            others = (
+                wide_hits.sum(axis=-1, keepdims=True)
+                + wide_hits.sum(axis=-2, keepdims=True)
+                - 2 * wide_hits
+            )
+            wide_trials &= others == 0
+            wide_hits &= wide_trials
         return self._confirmed(density, np.count_nonzero(wide_hits), np.count_nonzero(wide_trials))
+
+    def shows_in_calm(self, kind: int) -> bool:
+        """Whether the rail turns up amid smooth picture, and not only amid other noise."""
+        spread = _inside(over(np.maximum, self._cells, RING) - over(np.minimum, self._cells, RING))
+        return np.count_nonzero(self._hits[kind] & (spread < RAIL_CLEARANCE)) >= self._fewest_hits
+
+    def comes_in_pairs(self, kind: int, density: float) -> bool:
+        """Whether dots in the open touch as often as chance has it, which dithering's never do."""
+        near = self._near(self._rails[kind]).view(np.uint8)
+        trials = _inside(
+            (over(np.add, near, RING) == 1)
+            & (over(np.maximum, near, OUTER_RING + _THIRD_RING) == 0)
+        )
+        hits = np.count_nonzero(trials & (self._levels == self._rails[kind]))
+        return hits >= max(self._fewest_hits, density * np.count_nonzero(trials) / 2)
 
     def mostly_missing_density(self) -> float:
         """The density of zeros so many that hardly a sample has eight neighbours left."""
@@ -70,7 +110,7 @@ class Sample:
         present = self._levels != rail
         share = 1 - float(present.mean())
         pairs = present[..., 1:] & present[..., :-1]
-        if not 0.4 < share < 0.97 or np.count_nonzero(pairs) < 30:
+        if not 0.55 < share < 0.97 or np.count_nonzero(pairs) < 30:
             return 0.0
         left, right = (
             side[pairs].astype(float) for side in (self._levels[..., :-1], self._levels[..., 1:])
@@ -78,17 +118,39 @@ class Sample:
         is_picture = (
             np.mean((left - right) ** 2) < left.var() and left.mean() > rail + RAIL_CLEARANCE
         )
-        density = self._lowest_rate(rail, share) if is_picture else 0.0
+        density = self._lowest_rate(rail)[0] if is_picture else 0.0
         return density if density > 0.8 * share else 0.0
 
-    def random_density(self) -> float:
+    def density_in_pattern(self) -> tuple[float, float, float]:
+        """Pepper, salt and random values in a regular black and white pattern with no calm spot."""
+        at_rail = (self._cells == self._rails[0]) | (self._cells == self._rails[1])
+        strays = ~_inside(at_rail)
+        share = float(strays.mean())
+        if share > 0.5:
+            return 0.0, 0.0, 0.0
+        if np.count_nonzero(strays) > 100:
+            bands = np.bincount(self._levels[strays] >> 5, minlength=8)
+            beside_strays = (
+                1 - _inside(over(np.add, at_rail.view(np.uint8), RING))[strays].mean() / 8
+            )
+            scattered = beside_strays < 1.3 * share and bands.min() > bands.mean() / 2
+            return 0.0, 0.0, share if scattered else 0.0
+        (pepper, light), (salt, dark) = map(self._lowest_rate, self._rails)
+        regular = (
+            min(light, dark) > 0.9 and 0.002 < max(pepper, salt) < 1.5 * min(pepper, salt) < 0.2
+        )
+        return (pepper, salt, 0.0) if regular else (0.0, 0.0, 0.0)
+
+    def random_density(self, pepper: float, salt: float) -> float:
         """The density of random-valued impulses, or 0 if the strays are the picture's own."""
         values = self._levels[self._hits[RANDOM]]
-        if len(values) < self._fewest_hits:
+        # Amid dense pepper or salt it is the good samples that stand out.
+        survivors = self._levels.size * (pepper**8 + salt**8) * (1 - pepper - salt)
+        if len(values) < 1.5 * self._fewest_hits + 6 * survivors:
             return 0.0
         # Dithering and drawing use a few values over and over. Noise does not.
-        counts = np.bincount(values)
-        usual = max(2.0, 4 * float(np.percentile(np.bincount(values, minlength=WHITE + 1), 75)))
+        counts = np.bincount(values, minlength=WHITE + 1)
+        usual = max(2, 4 * int(np.sort(counts)[3 * len(counts) // 4]))
         hits = float(np.minimum(counts, usual).sum())
         if hits < len(values) / 2 and np.count_nonzero(counts) < 32:
             return 0.0
@@ -102,19 +164,21 @@ class Sample:
 
     def strikes_whole_pixels(self, kinds: np.ndarray) -> bool:
         """Whether noise of the kinds marked true hits a pixel's other channels too."""
-        if len(self._levels) == 1:
+        if len(self._pixels) == 1:
             return False
-        for kind in np.flatnonzero(kinds[:RANDOM]):
-            at_rail = self._levels == self._rails[kind]
-            if (shown := self._hits[kind]).any() and at_rail.all(axis=0)[
-                shown.any(axis=0)
-            ].mean() < 0.9:
+        pixels = self._pixels[:, :1024]
+        hits, trials = ([*map(_inside, maps)] for maps in find_hits(pixels, self._rails))
+        shown = [kind for kind in np.flatnonzero(kinds) if hits[kind].any()]
+        for kind in shown:
+            if kind == RANDOM:
+                chances = np.roll(trials[kind], 1, axis=0)[hits[kind]].sum() / (WHITE + 1)
+                together = np.roll(hits[kind], 1, axis=0)[hits[kind]].sum() > 0.8 * chances
+            else:
+                at_rail = (_inside(pixels) == self._rails[kind]).all(axis=0)
+                together = at_rail[hits[kind].any(axis=0)].mean() > 0.9
+            if not together:
                 return False
-        if not kinds[RANDOM]:
-            return any(self._hits[kind].any() for kind in np.flatnonzero(kinds))
-        shown = self._hits[RANDOM]
-        chances = np.roll(self._trials[RANDOM], 1, axis=0)[shown].sum() / (WHITE + 1)
-        return bool(np.count_nonzero(np.roll(shown, 1, axis=0)[shown]) > 0.8 * chances)
+        return bool(shown)
 
     def _confirmed(self, density: float, wide_hits: float, wide_trials: float) -> float:
         """Sparse noise must also show where a whole 5×5 neighbourhood rules it out."""
@@ -122,22 +186,39 @@ class Sample:
             return 0.0
         return min(density, float(upper_bound(wide_hits, wide_trials)))
 
-    def _lowest_rate(self, rail: int, first_guess: float) -> float:
-        """The rail's rate in those surroundings where it is rarest, or 0 if it could be 0."""
-        near = (distance(self._cells, np.full_like(self._cells, rail)) <= RAIL_CLEARANCE).view(
-            np.uint8
+    def _near(self, rail: int) -> np.ndarray:
+        return distance(self._cells, np.full_like(self._cells, rail)) <= RAIL_CLEARANCE
+
+    def _by_surroundings(self, rail: int) -> tuple[np.ndarray, np.ndarray]:
+        """Hits and trials for each pattern of neighbours near the rail. The first has none."""
+        near = self._near(rail)
+        surroundings = _inside(ring_pattern(near)) * np.uint16(2) + _inside(
+            over(np.logical_or, near, OUTER_RING)
         )
-        surroundings = over(np.add, near, CROSS) * 5 + over(np.add, near, DIAGONALS)
-        surroundings = surroundings * 2 + over(np.maximum, near, OUTER_RING)
-        codes = _inside(surroundings * 2 + (self._cells == rail))
-        counts = np.bincount(codes.ravel(), minlength=100).reshape(-1, 2)
-        hits, trials = counts[:, 1], counts.sum(axis=1)
+        codes = surroundings * 2 + (self._levels == rail)
+        counts = np.bincount(codes.ravel(), minlength=1024).reshape(-1, 2)
+        return counts[:, 1], counts.sum(axis=1)
+
+    def _lowest_rate(self, rail: int) -> tuple[float, float]:
+        """The rail's rate where it is rarest, and the share of other samples that lie there.
+
+        The rate is 0 if it could well be, or if samples at the rail keep their distance from one
+        another, as the dots of dithering do.
+        """
+        hits, trials = self._by_surroundings(rail)
         bound = float(upper_bound(hits, trials).min())
-        rarest = hits <= bound * trials
+        at_most = bound * trials
+        rarest = (at_most >= 5) & (hits <= at_most + np.sqrt(at_most))
         rate = float(hits[rarest].sum() / max(trials[rarest].sum(), 1))
-        if bound >= first_guess:
-            return rate
-        return rate if rate > bound / 2 else 0.0
+        first_guess = hits[:2].sum() / max(trials[:2].sum(), 1)
+        share = float((trials - hits)[rarest].sum() / max((trials - hits).sum(), 1))
+        if bound < first_guess and rate < bound / 2:
+            return 0.0, share
+        with_a_neighbour = [2 << bit for bit in range(len(RING))]
+        touching = upper_bound(hits[with_a_neighbour].sum(), trials[with_a_neighbour].sum())
+        if hits[0] - 2 * np.sqrt(hits[0]) > 1.5 * min(bound, touching) * trials[0]:
+            return 0.0, share
+        return rate, share
 
 
 def _inside(cells: np.ndarray) -> np.ndarray:

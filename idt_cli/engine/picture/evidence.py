@@ -16,6 +16,8 @@ from idt_cli.engine.picture.tiles import BLOCK
 RAIL_CLEARANCE = 40
 """How far from a rail all eight neighbours must be for a sample to be a trial of that rail."""
 RING_MARGIN = 24
+# No cell counts for more than this many expected hits.
+_MOST_SAY = 4
 
 PEPPER, SALT, RANDOM = range(3)
 
@@ -79,15 +81,38 @@ class Evidence:
 
     hits: np.ndarray
     trials: np.ndarray
+    channels: int
 
     @classmethod
     def of(cls, window: np.ndarray, rails: tuple[int, int]) -> "Evidence":
         hits, trials = (np.stack([*map(cell_sums, maps)]) for maps in find_hits(window, rails))
         trials[RANDOM] /= WHITE + 1
-        return cls(hits, trials)
+        return cls(hits, trials, len(window))
+
+    def hits_beyond(self, density: float) -> np.ndarray:
+        """For pepper and salt, the hits that this density leaves unexplained, per sample."""
+        hits, trials = self.hits[:RANDOM].sum(axis=(1, 2)), self.trials[:RANDOM].sum(axis=(1, 2))
+        samples = self.hits[0].size * self.channels * BLOCK**2
+        return np.maximum(hits - density * trials, 0) / samples
+
+    def rates_near_hits(self) -> np.ndarray:
+        """Each kind's rate among the other trials of a hit's cell: clean parts have no say."""
+        # A pixel's own other channels may have been struck with it.
+        others = np.maximum(self.hits.astype(float) - self.channels, 0)
+        pairs = (self.hits * others).sum(axis=(1, 2))
+        chances = (self.hits * np.maximum(self.trials - self.channels, others)).sum(axis=(1, 2))
+        return np.where(pairs >= 20 * self.channels, pairs / np.maximum(chances, 1), 0)
 
     def clean_cells(self, densities: np.ndarray) -> np.ndarray:
         """Cells around which far fewer impulses show than noise of these densities would give."""
-        expected = pool(np.tensordot(densities, self.trials, 1))
-        found = pool(self.hits[densities > 0].sum(axis=0))
-        return (expected >= 12) & (found < expected / 8)
+        expected = np.tensordot(densities, self.trials, 1) / self.channels
+        found = self.hits[densities > 0].sum(axis=0) / self.channels
+        # Dense noise leaves few trials, and must not be outvoted by the clean cells beside it.
+        weight = _MOST_SAY / np.maximum(expected, _MOST_SAY)
+        expected, found = pool(weight * expected), pool(weight * found)
+        return (expected >= 3 * _MOST_SAY) & (found < expected / 8)
+
+    def noisy_cells(self, densities: np.ndarray) -> np.ndarray:
+        """The cells to repair. Dense noise gets a rim, as a cell that it half covers looks clean."""
+        noisy = ~self.clean_cells(densities)
+        return pool(noisy.astype(int)) > 0 if densities.sum() > 0.25 else noisy

@@ -64,7 +64,7 @@ class KnownDamage:
     def reconcile(self, estimate: np.ndarray, prediction: np.ndarray, step: Step) -> np.ndarray:
         move = prediction - estimate
         move *= self._unknown
-        move *= np.float32(np.interp(step.index, (0, max(step.count - 1, 1)), self._gains))
+        move *= np.float32(np.interp(step.progress, (0, 1), self._gains))
         move += estimate
         return self._mirror(move) if self._mirror else move
 

@@ -17,7 +17,14 @@ Offsets = Sequence[tuple[int, int]]
 CROSS = ((-1, 0), (0, -1), (0, 1), (1, 0))
 DIAGONALS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 RING = CROSS + DIAGONALS
-OUTER_RING = tuple((r, c) for r in range(-2, 3) for c in range(-2, 3) if max(abs(r), abs(c)) == 2)
+
+
+def ring_at(radius: int) -> tuple[tuple[int, int], ...]:
+    steps = range(-radius, radius + 1)
+    return tuple((r, c) for r in steps for c in steps if max(abs(r), abs(c)) == radius)
+
+
+OUTER_RING = ring_at(2)
 
 
 def shifted(planes: np.ndarray, offsets: Offsets) -> list[np.ndarray]:
@@ -35,6 +42,14 @@ def over(operation: np.ufunc, planes: np.ndarray, offsets: Offsets) -> np.ndarra
     return reduce(
         lambda total, more: operation(total, more, out=total), others, operation(first, second)
     )
+
+
+def ring_pattern(marks: np.ndarray) -> np.ndarray:
+    """Which of the eight neighbours are marked, a bit each; the highest four are the cross."""
+    pattern = np.zeros(marks.shape, np.uint8)
+    for neighbour in shifted(marks.view(np.uint8), RING):
+        pattern += pattern + neighbour
+    return pattern
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:

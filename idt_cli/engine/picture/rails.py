@@ -4,15 +4,16 @@ Impulses fall evenly, while highlights, shadows and ink come in patches and line
 a rail is judged by how often the rail turns up in the same surroundings elsewhere in the window.
 """
 
+import math
+
 import numpy as np
 
-from idt_cli.engine.picture.neighbours import OUTER_RING, RING, Blur, over, shifted
+from idt_cli.engine.picture.neighbours import OUTER_RING, Blur, over, ring_pattern
 
 _SQUARE = ((0, 0), (0, 1), (1, 0), (1, 1))
 _RUNS = (tuple((0, k) for k in range(4)), tuple((k, 0) for k in range(4)))
 _WIDE = Blur((1, 1, 1, 1, 1))
-# In noise denser than this the nearest neighbours say little, and a wide look is added.
-_DENSE = 0.35
+_SHADES = 6
 
 
 def is_clustered(at_rail: np.ndarray, density: float) -> bool:
@@ -28,30 +29,23 @@ def is_clustered(at_rail: np.ndarray, density: float) -> bool:
     )
 
 
+def ground_of(levels: np.ndarray) -> np.ndarray:
+    """The mean level of the 9×9 square around each sample, leaving out its own."""
+    return _WIDE(levels) - np.float32(_WIDE.own_weight) * levels
+
+
 def chance_of_impulse(
-    at_rail: np.ndarray, at_other_rail: np.ndarray, density: float, total_density: float
+    at_rail: np.ndarray, levels: np.ndarray, real: np.ndarray, density: float, total_density: float
 ) -> np.ndarray:
-    """For each sample at the rail, the probability that it should be something else."""
-    marks = at_rail.view(np.uint8)
-    pattern = np.zeros_like(marks)
-    for neighbour in shifted(marks, RING):
-        pattern += pattern + neighbour
-    crowding = (over(np.add, marks, OUTER_RING) + 3) >> 2
-    views = [crowding.astype(np.uint16) * 256 + pattern]
-    if total_density > _DENSE:
-        # A saturated area has no middle values at all, and more of one rail than of the other.
-        middling = over(np.add, (~(at_rail | at_other_rail)).view(np.uint8), RING + OUTER_RING)
-        lead = _WIDE(_WIDE(at_rail.astype(np.float32) - at_other_rail))
-        lead = np.clip(lead * np.float32(8 / (1.02 - total_density)), 0, 7).astype(np.uint8)
-        views.append(np.minimum(middling, 3) * 8 + lead)
-    chances = [_by_surroundings(view, at_rail, density, total_density) for view in views]
-    return np.minimum.reduce(chances)
+    """For each sample at the rail, the probability that it should be something else.
 
-
-def _by_surroundings(
-    surroundings: np.ndarray, at_rail: np.ndarray, density: float, total_density: float
-) -> np.ndarray:
-    trials = np.bincount(surroundings.ravel())
+    `real` marks the samples that are part of the picture.
+    """
+    # The same few neighbours mean one thing at the edge of a shadow, and another in a white sky.
+    ground = ground_of(levels) * np.float32(_SHADES / 256)
+    crowding = (over(np.add, at_rail.view(np.uint8), OUTER_RING) + 5) // 6
+    surroundings = (ground.astype(np.uint8) * 4 + crowding) * np.uint16(256) + ring_pattern(at_rail)
+    trials = np.bincount(surroundings[real], minlength=_SHADES * 4 * 256)
     hits = np.bincount(surroundings[at_rail], minlength=len(trials))
     by_chance = density * trials
     significant = hits > 1.2 * by_chance + 4 * np.sqrt(by_chance) + 1
@@ -59,3 +53,20 @@ def _by_surroundings(
     truly_at_rail = np.clip((rate - density) / max(1 - total_density, 0.01), 0, 1)
     chance = np.where(significant, (1 - truly_at_rail) * density / np.maximum(rate, 1e-9), 1)
     return chance.astype(np.float32).take(surroundings)
+
+
+def saturated_areas(at_rail: np.ndarray, at_other_rail: np.ndarray, density: float) -> np.ndarray:
+    """Where the picture itself is at the rail, under noise too dense for the nearest neighbours.
+
+    Such an area has no middle values at all, and more of this rail than of the other.
+    """
+    spared = 1 - density
+    middling = (~(at_rail | at_other_rail)).astype(np.float32)
+    # About ten samples should have been spared in the area that is looked at.
+    reach = int(np.clip(round((np.sqrt(10 / spared) - 1) / 2), 2, Blur.REACH))
+    none_spared = Blur([float(step <= reach) for step in range(Blur.REACH + 1)])(middling) == 0
+    lead = at_rail.astype(np.float32) - at_other_rail
+    # And the lead should be three times its own standard error.
+    for _ in range(min(math.ceil(9 / spared**2 / 120), 12)):
+        lead = _WIDE(lead)
+    return none_spared & (lead > spared / 2)

@@ -7,12 +7,17 @@ import numpy as np
 from idt_cli.engine.picture.confirm import BORDER, Sample, upper_bound
 from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
 from idt_cli.engine.picture.evidence import PEPPER, RANDOM, SALT, Evidence, pool
+from idt_cli.engine.picture.inks import is_posterised
 from idt_cli.engine.picture.tiles import BLOCK, Extent, Tile, tiles
-from idt_cli.parallel import map_in_order
+from idt_cli.parallel import keep_freed_memory, map_in_order
 
 # The close look takes enough cells to hold about this many hits, within the two limits.
 _HITS_WANTED = 600
 _FEWEST_CELLS, _MOST_CELLS = 64, 4096
+# It takes more to be sure that dots are not dithering.
+_FEWEST_CELLS_IF_POSTERISED = 1024
+# With this share of lone dots of its own, a picture gives no way to tell salt and pepper from them.
+_DITHERED = 0.01
 
 
 def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
@@ -22,8 +27,13 @@ def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
         return NoiseEstimate((0, WHITE), rails)
     few = planes[:, :: planes.shape[1] // 128 + 1, :: planes.shape[2] // 128 + 1]
     between = few[(few != rails[0]) & (few != rails[1])].astype(float)
-    used = float(np.ptp(np.percentile(between, (0.5, 99.5)))) if between.size else 0.0
-    return NoiseEstimate(rails, rails, contrast=used / (rails[1] - rails[0]) if used else 1.0)
+    # Medians of five, so that random-valued impulses do not count as contrast.
+    medians = np.sort(np.sort(between[: len(between) // 5 * 5].reshape(-1, 5))[:, 2])
+    tail = len(medians) // 12
+    used = 1.5 * float(medians[-tail - 1] - medians[tail]) if len(medians) else 0.0
+    return NoiseEstimate(
+        rails, rails, contrast=min(used / (rails[1] - rails[0]), 1.0) if used else 1.0
+    )
 
 
 def survey(
@@ -33,42 +43,64 @@ def survey(
 
     `lost_value` is what missing samples hold, if that may be other than the lowest value.
     """
+    keep_freed_memory()
     estimate = blank_estimate(planes)
     if lost_value is not None and estimate.rails[0] < lost_value < estimate.rails[1]:
         estimate = replace(estimate, rails=(lost_value, estimate.rails[1]))
     if estimate.rails[0] == estimate.rails[1] or min(planes.shape[1:]) < 3:
         return estimate
     evidence = _gather(planes, estimate, workers)
-    clean = evidence.clean_cells(_densities_near_hits(evidence))
-    # Cells on the edge of the noisy part would dilute it.
-    inner = pool(clean.astype(int)) == 0
-    if clean.any():
-        inner &= pool(evidence.hits.sum(axis=0)) > 0
-    noisy = inner if inner.any() else ~clean
-    hits = evidence.hits[:, noisy].sum()
-    wanted = np.count_nonzero(noisy) * _HITS_WANTED / hits if hits else 0
-    count = int(np.clip(wanted, _FEWEST_CELLS, _MOST_CELLS))
-    sample = Sample(_cut_cells(planes, estimate, noisy, count), estimate.rail_bytes, sensitivity)
+    clean = evidence.clean_cells(evidence.rates_near_hits())
+    glance = planes[:, :: planes.shape[1] // 64 + 1, :: planes.shape[2] // 64 + 1]
+    posterised = is_posterised(estimate.to_bytes(glance), estimate.rail_bytes)
+    for cells in _parts_to_try(evidence, clean, posterised):
+        hits = evidence.hits[:, cells].sum() / len(planes)
+        wanted = np.count_nonzero(cells) * _HITS_WANTED / hits if hits > 2 else 0
+        count = int(
+            np.clip(
+                wanted, _FEWEST_CELLS_IF_POSTERISED if posterised else _FEWEST_CELLS, _MOST_CELLS
+            )
+        )
+        sample = Sample(
+            _cut_cells(planes, estimate, cells, count), estimate.rail_bytes, sensitivity
+        )
+        densities = _densities(sample, evidence if posterised else None)
+        if densities.any():
+            return replace(
+                estimate,
+                pepper=float(densities[PEPPER]),
+                salt=float(densities[SALT]),
+                random=float(densities[RANDOM]),
+                coverage=1 - float(evidence.clean_cells(densities).mean()),
+                whole_pixels=sample.strikes_whole_pixels(densities > 0),
+            )
+    return estimate
 
-    pepper, salt = _rail_densities(sample)
-    densities = np.array([pepper, salt, sample.random_density()])
-    if not densities.any():
-        densities[PEPPER] = sample.mostly_missing_density()
-    if not densities.any():
-        return estimate
-    return replace(
-        estimate,
-        pepper=float(densities[PEPPER]),
-        salt=float(densities[SALT]),
-        random=float(densities[RANDOM]),
-        coverage=1 - float(evidence.clean_cells(densities).mean()),
-        whole_pixels=sample.strikes_whole_pixels(densities > 0),
-    )
+
+def _parts_to_try(evidence: Evidence, clean: np.ndarray, posterised: bool) -> list[np.ndarray]:
+    """Sets of cells to look at closely, in order, until one shows noise."""
+    near_hits = ~clean & (pool(evidence.hits.sum(axis=0)) > 0)
+    if not clean.any() or not near_hits.any():
+        return [np.ones_like(clean)]
+    # Cells on the edge of the noisy part would dilute it.
+    inner = near_hits & (pool(clean.astype(int)) == 0)
+    busy = inner if inner.any() else near_hits
+    # In a drawing the busiest part may well be dithering, and the quiet part shows the true noise.
+    return [clean, busy] if posterised else [busy, clean]
+
+
+def _densities(sample: Sample, drawing: Evidence | None) -> np.ndarray:
+    """Of pepper, salt and random values. `drawing` is all the evidence, if the picture is one."""
+    if lost := sample.mostly_missing_density():
+        return np.array([lost, 0, 0])
+    pepper, salt = _rail_densities(sample, drawing)
+    densities = np.array([pepper, salt, sample.random_density(pepper, salt)])
+    return densities if densities.any() else np.array(sample.density_in_pattern())
 
 
 def _gather(planes: np.ndarray, estimate: NoiseEstimate, workers: int) -> Evidence:
     grid = (3, *(-(-length // BLOCK) for length in planes.shape[1:]))
-    whole = Evidence(np.zeros(grid, np.float32), np.zeros(grid, np.float32))
+    whole = Evidence(np.zeros(grid, np.float32), np.zeros(grid, np.float32), len(planes))
 
     def weigh(tile: Tile) -> None:
         part = Evidence.of(estimate.to_bytes(tile.cut(planes)), estimate.rail_bytes)
@@ -82,14 +114,6 @@ def _gather(planes: np.ndarray, estimate: NoiseEstimate, workers: int) -> Eviden
     return whole
 
 
-def _densities_near_hits(evidence: Evidence) -> np.ndarray:
-    """For each kind, the rate among the other trials of a hit's cell: clean parts have no say."""
-    hits, trials = evidence.hits.astype(float), evidence.trials
-    pairs = (hits * (hits - 1)).sum(axis=(1, 2))
-    chances = (hits * np.maximum(trials - 1, hits - 1)).sum(axis=(1, 2))
-    return np.where(pairs >= 20, pairs / np.maximum(chances, 1), 0)
-
-
 def _cut_cells(
     planes: np.ndarray, estimate: NoiseEstimate, chosen: np.ndarray, count: int
 ) -> np.ndarray:
@@ -97,7 +121,7 @@ def _cut_cells(
     places = np.flatnonzero(chosen)
     if len(places) > count:
         golden_steps = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
-        places = places[np.unique((golden_steps * len(places)).astype(int))]
+        places = places[sorted(set((golden_steps * len(places)).astype(int).tolist()))]
     indices = []
     for cells, length in zip(np.divmod(places, chosen.shape[1]), planes.shape[1:], strict=True):
         sources = Extent.around(0, length, length, BLOCK).sources[BLOCK - BORDER :]
@@ -106,9 +130,20 @@ def _cut_cells(
     return estimate.to_bytes(np.ascontiguousarray(cells))
 
 
-def _rail_densities(sample: Sample) -> tuple[float, float]:
+def _rail_densities(sample: Sample, drawing: Evidence | None) -> tuple[float, float]:
     """Pepper and salt. One that had little chance to show, as salt on paper, equals the other."""
     found = [sample.rail_density(kind) for kind in (PEPPER, SALT)]
+    for kind, density in enumerate(found.copy()):
+        # Paper under dense noise of another kind looks like dense salt.
+        if density > max(0.2, 1.5 * found[1 - kind]) and not sample.shows_in_calm(kind):
+            found[kind] = 0.0
+    if drawing is not None and any(found):
+        own_dots = drawing.hits_beyond(1.3 * max(found))
+        if own_dots.sum() > _DITHERED:
+            return 0.0, 0.0
+        for kind, density in enumerate(found):
+            if density and own_dots[kind] and not sample.comes_in_pairs(kind, density):
+                found[kind] = 0.0
     for kind, other in ((PEPPER, SALT), (SALT, PEPPER)):
         if not found[kind] and upper_bound(*sample.rail_counts(kind)) >= found[other]:
             found[kind] = found[other]

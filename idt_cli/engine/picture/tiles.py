@@ -36,6 +36,10 @@ class Extent:
         """The part of the picture that the window covers."""
         return slice(max(self.start, 0), int(self.sources.max()) + 1)
 
+    @property
+    def real_in_window(self) -> slice:
+        return slice(self.real.start - self.start, self.real.stop - self.start)
+
     def reflections(self) -> tuple[np.ndarray, np.ndarray]:
         """The places in the window that are mirror images, and the places of their originals."""
         originals = self.sources - self.start
@@ -50,16 +54,21 @@ class Tile:
         self.rows, self.columns = rows, columns
         self.core = np.s_[:, rows.core, columns.core]
         self.core_in_window = np.s_[:, rows.core_in_window, columns.core_in_window]
+        self.real_in_window = np.s_[:, rows.real_in_window, columns.real_in_window]
         self._reflections = rows.reflections(), columns.reflections()
 
     def cut(self, planes: np.ndarray) -> np.ndarray:
         """A contiguous copy of the window."""
         rows, columns = self.rows, self.columns
-        real = planes[:, rows.real, columns.real]
-        top, left = rows.real.start - rows.start, columns.real.start - columns.start
         window = np.zeros((len(planes), len(rows.sources), len(columns.sources)), planes.dtype)
-        window[:, top : top + real.shape[1], left : left + real.shape[2]] = real
+        window[self.real_in_window] = planes[:, rows.real, columns.real]
         return self.mirror(window)
+
+    def crop(self, marks: np.ndarray) -> np.ndarray:
+        """A window's marks without their mirror images, which would pass for more of the same."""
+        cropped = np.zeros(marks.shape, marks.dtype)
+        cropped[self.real_in_window] = marks[self.real_in_window]
+        return cropped
 
     def mirror(self, window: np.ndarray) -> np.ndarray:
         """Refresh, in place, the parts of `window` that lie beyond the picture."""
@@ -75,7 +84,7 @@ def tiles(
     tile_shape: tuple[int, int] = TILE_SHAPE,
     margin: int = MARGIN,
 ) -> Iterator[Tile]:
-    """Tiles covering (rows, columns), on the grid of a larger picture in which it lies at `origin`."""
+    """Tiles covering (rows, columns), on the grid of a larger picture that has it at `origin`."""
 
     def extents(length: int, offset: int, size: int) -> list[Extent]:
         cuts = [0, *range(size - offset % size, length, size), length]

@@ -1,0 +1,50 @@
+"""Recognising drawings, whose paper and inks are exact values used over and over."""
+
+import numpy as np
+
+from idt_cli.engine.picture.estimate import WHITE
+from idt_cli.engine.picture.neighbours import distance
+
+
+def level_shares(levels: np.ndarray) -> np.ndarray:
+    """The histogram of each channel of a uint8 array, from part of its samples, summing to 1."""
+    few = levels.reshape(len(levels), -1)[:, :: levels[0].size // 16384 | 1]
+    return np.stack([np.bincount(row, minlength=WHITE + 1) for row in few]) / few.shape[1]
+
+
+def find_inks(levels: np.ndarray, noise_at_level: np.ndarray) -> np.ndarray | None:
+    """True at the samples whose value is far commoner than those next to it.
+
+    `noise_at_level` is the share of samples that noise gives each value. The answer is `None` for
+    a window with little ink, such as most of those from photographs.
+    """
+    undamaged = max(1 - noise_at_level.sum(), 0.1)
+    tables = []
+    for shares in level_shares(levels):
+        own = np.maximum(shares - 1.2 * noise_at_level, 0) / undamaged
+        tables.append((own > 0.005) & (own > 2 * np.convolve(own, (1, 1, 0, 1, 1), "same")))
+        if own[tables[-1]].sum() < 0.1:
+            return None
+    return np.stack([table.take(plane) for table, plane in zip(tables, levels, strict=True)])
+
+
+def has_hard_edges(inks: np.ndarray, levels: np.ndarray, trusted: np.ndarray) -> bool:
+    """Whether ink mostly ends in a jump, as in a drawing; a blown highlight fades out."""
+    edges = jumps = 0
+    for first, second in (
+        (np.s_[:, 1::2], np.s_[:, :-1:2]),
+        (np.s_[:, ::2, 1:], np.s_[:, ::2, :-1]),
+    ):
+        steps = distance(levels[first], levels[second])
+        steps *= (inks[first] | inks[second]) & trusted[first] & trusted[second]
+        edges += np.count_nonzero(steps)
+        jumps += np.count_nonzero(steps > 48)
+    return jumps >= min(0.3 * edges, 0.004 * levels.size)
+
+
+def is_posterised(levels: np.ndarray, rails: tuple[int, int]) -> bool:
+    """Whether the picture has few values of its own, as a drawing or a dithered one has."""
+    shares = level_shares(levels)
+    at_rails = shares[:, rails].sum(axis=1)
+    shares[:, rails] = 0
+    return bool((at_rails + np.sort(shares)[:, -6:].sum(axis=1)).min() > 0.75)
