@@ -1,6 +1,7 @@
 """What every reader and writer needs: limits, exact reads, and failures in plain words."""
 
 import contextlib
+import errno
 import os
 import struct
 import warnings
@@ -33,7 +34,8 @@ def reading(path: Path, suffix: str) -> Iterator[None]:
     except NotImplementedError as error:
         raise FileError(path, f"this kind of {name} is not supported: {_cause(error)}") from error
     except Exception as error:
-        if isinstance(error, OSError) and error.strerror:
+        # An invalid argument is a seek to an absurd offset, which is the file's doing.
+        if isinstance(error, OSError) and error.strerror and error.errno != errno.EINVAL:
             raise FileError(path, error.strerror.lower()) from error
         raise FileError(
             path, f"the {name} file is truncated or damaged: {_cause(error)}"

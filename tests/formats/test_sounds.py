@@ -229,6 +229,13 @@ def test_20_bit_flac_is_exact(tmp_path):
     assert warnings == ["20-bit samples are held exactly, but as 24-bit"]
 
 
+def test_huge_values_are_clipped_before_they_can_abort_the_mp3_encoder(tmp_path):
+    with create_sound(tmp_path / "a.mp3", ".mp3", rate=8000, channels=2, floating=True) as writer:
+        writer.write(1e9 * noise((2000, 2), "f8"))
+    assert writer.warnings[-1] == "4,000 samples beyond full scale were clipped"
+    assert samples_of(tmp_path / "a.mp3").shape == (2000, 2)
+
+
 def test_apple_lossless_is_exact(tmp_path, plain):
     pytest.importorskip("av")
     ffmpeg("-i", plain, "-c:a", "alac", tmp_path / "a.m4a")

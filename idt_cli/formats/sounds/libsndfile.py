@@ -15,9 +15,11 @@ import soundfile
 
 from idt_cli.errors import FileError
 from idt_cli.formats.checks import copy_bytes
+from idt_cli.formats.pcm import Coding
 from idt_cli.formats.sound import SoundWriter
 
 BLOCK_FRAMES = 1 << 16  # much more at once crashes the Vorbis encoder
+LOSSY_INPUT = Coding.integer(24)
 
 _STANDARD_ERROR = 2
 _standard_error_lock = threading.Lock()
@@ -134,8 +136,8 @@ class EncodingWriter(SoundWriter):
         return FileError(request.path, f"{cause}; use .wav")
 
     def _arrange(self, block: np.ndarray) -> np.ndarray:
-        """The block as the encoder should be given it."""
-        return np.nan_to_num(block, posinf=1, neginf=-1)
+        """The block as the encoder should be given it. Huge values would abort MP3's."""
+        return self._coding.storable(block)
 
     def _append(self, block: np.ndarray) -> None:
         like = self._untouched
@@ -156,6 +158,7 @@ class EncodingWriter(SoundWriter):
         if self._untouched and self._frames == self._untouched.frames:
             copy_bytes(self._untouched.stream, self._target)
             self.warnings.clear()
+            self._clipped = 0
             return
         if not self._frames:
             raise FileError(self._request.path, "there are no samples to write")

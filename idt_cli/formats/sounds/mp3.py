@@ -53,7 +53,7 @@ class Mp3Writer(libsndfile.EncodingWriter):
     lossy = True
 
     def _encoder_options(self) -> dict[str, object]:
-        self._coding = Coding.floating()
+        self._coding = libsndfile.LOSSY_INPUT
         return {"format": "MP3", "bitrate_mode": "VARIABLE", "compression_level": 0.0}
 
     def _assemble(self, encoded: IO[bytes]) -> None:

@@ -120,7 +120,7 @@ class OggWriter(libsndfile.EncodingWriter):
     lossy = True
 
     def _encoder_options(self) -> dict[str, object]:
-        self._coding, suffix = Coding.floating(), self._request.suffix
+        self._coding, suffix = libsndfile.LOSSY_INPUT, self._request.suffix
         subtype = "OPUS" if suffix == ".opus" else "VORBIS"
         return {
             "format": "OGG",
