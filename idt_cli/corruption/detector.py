@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from idt_cli.corruption.pictures import full_span
-from idt_cli.errors import DataError, SettingError
+from idt_cli.corruption.pictures import check_density, full_span
+from idt_cli.errors import DataError
 
 # Most hits take one sample; a few spread to the next, and very few leave a track.
 _HIT_LENGTHS = {1: 0.85, 2: 0.1, 3: 0.035, 6: 0.01, 16: 0.005}
@@ -14,11 +14,12 @@ _SPECK_SIZES = {1: 0.55, 2: 0.25, 3: 0.12, 4: 0.08}
 
 def add_hot_pixels(samples: np.ndarray, density: float, rng: np.random.Generator) -> np.ndarray:
     """A copy with bright hits of widely varying height on about `density` of the samples."""
+    _check(samples, density)
     if samples.dtype == bool:
         raise DataError("a bilevel picture cannot hold hot pixels; add specks")
     finite = samples[np.isfinite(samples)].astype(float)
     extent = (float(np.ptp(finite)) if finite.size else 0.0) or full_span(samples)[1]
-    lengths = _draw_sizes(_HIT_LENGTHS, samples, samples.size, density, rng)
+    lengths = _draw_sizes(_HIT_LENGTHS, samples.size * density, rng)
     hit, along = _number_members(lengths)
     places = list(
         np.unravel_index(rng.integers(samples.size, size=lengths.size)[hit], samples.shape)
@@ -43,8 +44,9 @@ def add_specks(samples: np.ndarray, density: float, rng: np.random.Generator) ->
 
     About `density` of the pixels change, to whichever end of the page's range is the farther.
     """
+    _check(samples, density)
     rows, columns = samples.shape[:2]
-    sizes = _draw_sizes(_SPECK_SIZES, samples, rows * columns, density, rng)
+    sizes = _draw_sizes(_SPECK_SIZES, rows * columns * density, rng)
     speck, member = _number_members(sizes)
     top, left = (rng.integers(side, size=sizes.size)[speck] for side in (rows, columns))
     upright = rng.integers(2, size=sizes.size)[speck] == 1
@@ -59,20 +61,16 @@ def add_specks(samples: np.ndarray, density: float, rng: np.random.Generator) ->
     return damaged
 
 
-def _draw_sizes(
-    shares: dict[int, float],
-    samples: np.ndarray,
-    places: int,
-    density: float,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Sizes of clusters that together cover about `density` of the `places`."""
-    if not 0 <= density <= 1:
-        raise SettingError(f"density must be between 0 and 1, got {density}; for 30%, use 0.3")
+def _check(samples: np.ndarray, density: float) -> None:
+    check_density(density)
     if samples.ndim < 2:
         raise DataError(f"this noise needs rows and columns, got the shape {samples.shape}")
+
+
+def _draw_sizes(shares: dict[int, float], total: float, rng: np.random.Generator) -> np.ndarray:
+    """Sizes of clusters that add up to about `total`."""
     mean = sum(size * share for size, share in shares.items())
-    return rng.choice(list(shares), round(places * density / mean), p=list(shares.values()))
+    return rng.choice(list(shares), round(total / mean), p=list(shares.values()))
 
 
 def _number_members(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ used, so that a picture that needs neither pays for neither.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -47,13 +48,15 @@ def remove_hot(
     not `usable`, or not finite, are neither evidence nor changed. `defects` are repaired whatever
     they hold. Both masks broadcast to the frame.
     """
+    from idt_cli.engine.detector.colour import drop_shared_details
     from idt_cli.engine.detector.restore import Search, restore_plane
 
     if frame.dtype == bool:
         raise DataError("a bilevel picture has no hot pixels; use --noise specks")
 
-    def plane(mask: np.ndarray | None, channel: int) -> np.ndarray | None:
-        return None if mask is None else np.broadcast_to(mask, frame.shape)[..., channel]
+    usable, defects = (
+        m if m is None else np.broadcast_to(m, frame.shape) for m in (usable, defects)
+    )
 
     search = Search(_SIGNS[polarity] if sensitivity else (), sensitivity, _STEPS[quality], workers)
     with single_threaded_blas():
@@ -61,14 +64,16 @@ def remove_hot(
             restore_plane(
                 frame[..., channel],
                 search,
-                usable=plane(usable, channel),
-                defects=plane(defects, channel),
+                usable=None if usable is None else usable[..., channel],
+                defects=None if defects is None else defects[..., channel],
                 neighbours=[
                     other[..., channel] for other in neighbours if other.shape == frame.shape
                 ],
             )
             for channel in range(frame.shape[-1])
         ]
+    if len(repairs) > 1:
+        repairs = drop_shared_details(frame, repairs, defects)
     # Made only now, so that they never share the memory with the engine's working copy.
     signal, changed = frame.copy(), np.zeros(frame.shape, bool)
     for channel, found in enumerate(repairs):
@@ -99,32 +104,67 @@ def _storable(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def looks_specked(frame: np.ndarray) -> bool:
-    from idt_cli.engine.specks.restore import is_specked
-
-    low, high = frame.min(), frame.max()
-    if not ((frame == low) | (frame == high)).all():
+    """Whether the frame is a bilevel page with specks, or with salt and pepper."""
+    if (page := _as_page(frame)) is None:
         return False
-    light = frame[..., 0] == high
-    return is_specked(light ^ (light.mean() > 0.5))
+    from idt_cli.engine.specks.recognise import is_specked
+
+    return any(is_specked(light ^ _is_paper(light)) for light in page.planes)
 
 
 def remove_specks(
     frame: np.ndarray, *, polarity: Polarity = "both", sensitivity: float = 1.0
 ) -> Restoration:
+    """Remove dirt and pinholes from a page of two colours, sparing punctuation and halftones."""
     from idt_cli.engine.specks.restore import clean_page
 
-    low, high = frame.min(), frame.max()
-    if not ((frame == low) | (frame == high)).all():
+    if (page := _as_page(frame)) is None:
         raise DataError(
-            "specks are removed from bilevel pages, and this one has more than two values"
+            "--noise specks is for bilevel pages, and this picture has more than two values; "
+            "threshold it first, or leave --noise out"
         )
-    signal, iterations = frame.copy(), 0
-    for channel in range(frame.shape[-1]):
-        light = frame[..., channel] == high
-        light_paper = light.mean() > 0.5
-        ink, iterations = clean_page(light ^ light_paper, sensitivity)
-        signal[..., channel] = np.where(ink ^ light_paper, high, low)
+    cleaned, iterations = [], 0
+    for light in page.planes:
+        result, paper = light, _is_paper(light)
+        if sensitivity:
+            ink, iterations = clean_page(light ^ paper, sensitivity)
+            result = ink ^ paper
+        if polarity != "both":
+            result = result & light if polarity == "bright" else result | light
+        cleaned.append(result)
+    signal = np.where(np.stack(cleaned, axis=-1), page.light, page.dark)
     return _restoration(signal, signal != frame, "specks", iterations)
+
+
+@dataclass(frozen=True, eq=False)
+class _Page:
+    """Two colours, and where the light one is: one plane for all channels, or one for each."""
+
+    dark: np.ndarray
+    light: np.ndarray
+    planes: list[np.ndarray]
+
+
+def _as_page(frame: np.ndarray) -> _Page | None:
+    # Most pictures have a third value in any one row, which spares reading the rest.
+    if any(np.unique(row).size > 2 for row in frame[len(frame) // 2].T):
+        return None
+    channels = np.moveaxis(frame, -1, 0)
+    low, high = (np.array([extreme(c) for c in channels]) for extreme in (np.min, np.max))
+    lights = [channel == top for channel, top in zip(channels, high, strict=True)]
+    if not all(
+        (light | (c == bottom)).all()
+        for light, c, bottom in zip(lights, channels, low, strict=True)
+    ):
+        return None
+    varying = [light for light, bottom, top in zip(lights, low, high, strict=True) if bottom != top]
+    if varying and all(np.array_equal(light, varying[0]) for light in varying[1:]):
+        lights = varying[:1]
+    return _Page(low, high, lights)
+
+
+def _is_paper(light: np.ndarray) -> bool:
+    return bool(np.count_nonzero(light) * 2 >= light.size)
 
 
 def _restoration(

@@ -16,10 +16,14 @@ _WIDE_LIMIT = 1.5
 # In a busy scene, a larger cluster with soft edges is a highlight.
 _LARGEST_SOFT = 9
 _CRISP = 0.8
-# Where impulses are so rare that they need this many deviations, a low wide cluster is one too.
+# Where impulses are so rare that they need this many deviations, highlights outnumber them. Then
+# they must be far sharper than any lens, and wide ones must not be low.
 _RARE_LIMIT = 4.5
+_RARE_SHARPNESS = 1.6
+_RARE_SHARP_SHARE = 0.6
+_LOW = 0.125
 # Margins on sharpness: for a point on a star, and for calling a cluster struck.
-_ON_STAR = 2.0
+_ON_STAR = 1.8
 _STRUCK = 1.5
 # The sizes of the blobs that might be stars, and how many of them make a fair count.
 _BLOB_SIZES = (5, 60)
@@ -73,12 +77,15 @@ def find_candidates(
     tops, sizes = np.bincount(labels, top)[labels], np.bincount(labels)[labels]
     bold = peak > highlight
     kept = bold | top & ((sizes <= _LARGEST_SOFT) | (tops >= _CRISP * sizes))
-    if limit > _RARE_LIMIT:
-        kept &= (tops < _WIDE) | (peak > highlight / 2)
+    rare = limit > _RARE_LIMIT and highlight > 0
+    if rare:
+        kept &= (tops < _WIDE) | (peak > highlight * _LOW)
     points, excess, labels, bold = (column[kept] for column in (points, excess, labels, bold))
     sizes = np.bincount(labels)[labels]
 
-    anchor = optics.sharp(points)
+    anchor = optics.sharp(points, times=_RARE_SHARPNESS if rare else 1)
+    if rare:
+        anchor &= bold | (np.bincount(labels, anchor)[labels] >= _RARE_SHARP_SHARE * sizes)
     struck, hits_abound = _weigh_blobs(optics, points, excess, labels, anchor)
     if transient:
         anchor |= hits_abound

@@ -41,9 +41,9 @@ class Optics:
     def __init__(self, canvas: Canvas, sign: int) -> None:
         self.canvas, self.sign = canvas, np.float32(sign)
 
-    def sharp(self, points: np.ndarray, margin: float = 1.0) -> np.ndarray:
-        """Which `points` break the bound, with every sample allowed `margin` times its noise."""
-        return self.canvas.in_batches(lambda batch: self._sharp(batch, margin), points)
+    def sharp(self, points: np.ndarray, margin: float = 1.0, times: float = 1.0) -> np.ndarray:
+        """Which `points` are `times` over the bound, allowing each sample `margin` deviations."""
+        return self.canvas.in_batches(lambda batch: self._sharp(batch, margin, times), points)
 
     def near_star(self, points: np.ndarray, walls: np.ndarray) -> np.ndarray:
         """Which `points` lie near the core of a source that keeps the bound.
@@ -70,7 +70,7 @@ class Optics:
         (level,) = quantiles(self._read(points[:, None] + self.canvas.ring(_REACH)), 0.5)
         return level, self.canvas.survey.noise_at(self.sign * level)
 
-    def _sharp(self, points: np.ndarray, margin: float) -> np.ndarray:
+    def _sharp(self, points: np.ndarray, margin: float, times: float = 1.0) -> np.ndarray:
         level, floor = self._background(points)
         gain = np.maximum(_SHOT * floor, np.float32(self.canvas.survey.step))
 
@@ -84,7 +84,9 @@ class Optics:
         height = centre - base
         high, low = np.maximum(before, after) - base, np.fmin(before, after) - base
         hidden = np.where(np.isnan(high), _HIDDEN_RISE * height, high)
-        broken = height > at_most(np.sqrt(at_most(hidden)) * np.sqrt(at_most(low)) / _SHARES)
+        broken = height > times * at_most(
+            np.sqrt(at_most(hidden)) * np.sqrt(at_most(low)) / _SHARES
+        )
 
         beyond = np.where(before > after, far_before, far_after) - base
         on_top = np.abs(high - height) < _FLAT * high
@@ -95,7 +97,7 @@ class Optics:
         # For a lone peak, the four nearest neighbours together give a test with less noise.
         sides, peak = np.concatenate([before[:2], after[:2]]) - level, centre[0] - level
         allowed = np.where(np.isnan(sides), peak, sides).mean(axis=0) / _AXIAL
-        lone = peak > at_most(np.maximum(allowed, 0), margin + _LONE_MARGIN)
+        lone = peak > at_most(times * np.maximum(allowed, 0), margin + _LONE_MARGIN)
         return broken.any(axis=0) | lone & (peak > np.fmax.reduce(sides))
 
     def _rounded(self, points: np.ndarray) -> np.ndarray:
@@ -104,9 +106,9 @@ class Optics:
         level, floor = self._background(points)
         height = self._read(points) - level
         sides = self._read(points[:, None] + np.concatenate([axes, -axes])) - level[:, None]
-        lowest, second = quantiles(sides, 0, 0.4)
-        raised = np.minimum(height, second) > _CORE_HEIGHT * floor
-        return raised & (lowest + floor > _CORE_SIDES * height)
+        lowest, second, third = quantiles(sides, 0, 0.4, 0.6)
+        raised = np.minimum(height, (second + third) / 2) > _CORE_HEIGHT * floor
+        return raised & (lowest + 2 * floor > _CORE_SIDES * height)
 
     def _sound(self, cores: np.ndarray, sharp: np.ndarray, walls: np.ndarray) -> np.ndarray:
         """Whether the upper half of each source is mostly not sharp, and it is not walled in."""
@@ -126,10 +128,13 @@ class Optics:
         rows, columns = canvas.places(points)
         down = canvas.points((rows + _ALONG_LINE).clip(-1, canvas.rows), columns)
         along = canvas.points(rows, (columns + _ALONG_LINE).clip(-1, canvas.columns))
+        noise = canvas.survey.noise_at(canvas.flat[points])
         found = np.zeros(points.size, bool)
         for line, across in ((down, 2), (along, 2 * canvas.width)):
-            ridge = self._read(line) - np.fmin(self._read(line - across), self._read(line + across))
-            (typical,) = quantiles(ridge.T, 0.4)
+            values = self._read(line)
+            ridge = values - np.fmin(self._read(line - across), self._read(line + across))
+            (typical,), (level,) = quantiles(ridge.T, 0.4), quantiles(values.T, 0.5)
+            rise = np.maximum(ridge[middle], values[middle] - level)
             long_enough = np.count_nonzero(~np.isnan(ridge), axis=0) > middle // 2
-            found |= long_enough & (ridge[middle] > 0) & (typical > ridge[middle] / 2)
+            found |= long_enough & (typical > np.maximum(rise / 2, noise))
         return found

@@ -59,7 +59,7 @@ def holds_real_impulses(surveys: Iterable[Survey]) -> bool:
     )
 
 
-def _is_plain(survey: Survey) -> bool:
+def _is_noisy(survey: Survey) -> bool:
     return survey.step < _COARSEST_STEP and survey.plain_share >= _PLAIN
 
 
@@ -75,7 +75,7 @@ def _has_uniform_impulses(survey: Survey, errors: np.ndarray) -> bool:
 
     up, down = (np.count_nonzero(survey.spikes[sign].heights > gross) for sign in (1, -1))
     share = (up + down) / survey.size
-    if share < _LONE_TWO_SIDED or (share < _LONE_ON_NOISE and _is_plain(survey)):
+    if share < _LONE_TWO_SIDED or (share < _LONE_ON_NOISE and _is_noisy(survey)):
         return False
     # Real impulses are bright, and mostly small unless the frame was stretched until they clip.
     mostly_gross = up > survey.spikes[1].heights.size / 2 and noise < _STRETCHED * span
@@ -84,7 +84,7 @@ def _has_uniform_impulses(survey: Survey, errors: np.ndarray) -> bool:
 
 def _is_raw(survey: Survey, errors: np.ndarray) -> bool:
     """Noise straight from a sensor. Its hits may be too rare to show in a sample."""
-    if not _is_plain(survey):
+    if not _is_noisy(survey):
         return False
     bright, dark = (_share_over(sign * errors, _STROKE_DEVIATIONS) for sign in (1, -1))
     # A deep frame is no page, and may be crowded with stars.

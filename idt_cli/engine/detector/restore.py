@@ -17,14 +17,14 @@ from idt_cli.engine.detector.survey import Survey, take_survey
 from idt_cli.engine.loop import falling, pull_apart
 
 # The commoner impulses are, the less evidence one needs: standard deviations by log10 of the
-# share of unmistakable spikes.
-_LIMITS = {-5: 6.5, -4: 5.0, -3: 3.7, -2: 3.2}
+# share of faint but unmistakable spikes.
+_LIMITS = {-5: 6.5, -4: 4.8, -3: 3.6, -2: 3.2}
 _SIGNAL_THRESHOLDS = (4.0, 3.0)
-# A frame with this share of plain patches has no sharp detail of its own.
-_PLAIN = 0.7
-# Above this share of spikes, a cluster need only reach part of the scene's contrast to be bold.
+# Lamps and glints are too small to count in a scene's contrast, and reach this many times it.
+_HIGHLIGHT = 2.0
+# Where spikes have this share and some outdo any lamp, tall clusters are more often hits.
 _DENSE = 5e-4
-_DENSE_HIGHLIGHT = 0.55
+_HIGHLIGHT_AMONG_HITS = 0.55
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ class Search:
 
     def limits(self, survey: Survey) -> dict[int, float]:
         """For each sign, the standard deviations that make an impulse."""
-        shares = [math.log10(survey.density(sign) + 1e-9) for sign in self.signs]
+        # In a busy scene faint spikes do not show, so the tall ones have to stand for them.
+        density = survey.faint_density if survey.is_plain else survey.density
+        shares = [math.log10(density(sign) + 1e-9) for sign in self.signs]
         limits = np.interp(shares, list(_LIMITS), list(_LIMITS.values())) / self.sensitivity
         return dict(zip(self.signs, limits.tolist(), strict=True))
 
@@ -95,6 +97,9 @@ def restore_plane(
 
 def _highlight(survey: Survey, sign: int) -> float:
     """How far the scene's own sharp details may stand out."""
-    if survey.plain_share > _PLAIN:
+    if survey.is_plain:
         return 0.0
-    return survey.contrast * (_DENSE_HIGHLIGHT if survey.density(sign) > _DENSE else 1)
+    tallest = survey.spikes[sign].heights.max(initial=0)
+    if survey.density(sign) > _DENSE and tallest > _HIGHLIGHT * survey.contrast:
+        return _HIGHLIGHT_AMONG_HITS * survey.contrast
+    return _HIGHLIGHT * survey.contrast

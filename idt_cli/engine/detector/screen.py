@@ -49,15 +49,17 @@ def screen(canvas: Canvas, limits: dict[int, float]) -> list[Suspects]:
         (rough,) = quantiles(np.abs(_cell_samples(error)), 0.75)
         rough = np.maximum(noise, _UPPER_QUARTILE_TO_SIGMA * rough)
         spread = _TOWERING * np.maximum(noise, _QUARTILES_TO_SIGMA * (high - low))
+        towers = {sign: _beyond(block[inner], level + sign * spread, sign) for sign in (1, -1)}
         found = {}
         for sign, limit in limits.items():
-            towering = _beyond(block[inner], level + sign * spread, sign)
-            suspect = _beyond(error[inner], sign * _LENIENCE * limit * rough, sign) | towering
+            # A dip in the top of a bright cluster is no dark impulse.
+            small = _beyond(error[inner], sign * _LENIENCE * limit * rough, sign) & ~towers[-sign]
+            suspect = small | towers[sign]
             rows, columns = np.divmod(np.flatnonzero(suspect), canvas.columns)
-            towers = towering[rows, columns]
+            towering = towers[sign][rows, columns]
             over_level = block[inner][rows, columns] - level[rows // _CELL, columns // _CELL]
-            excess = sign * np.where(towers, over_level, error[inner][rows, columns])
-            found[sign] = canvas.points(rows + strip.start, columns), excess, towers
+            excess = sign * np.where(towering, over_level, error[inner][rows, columns])
+            found[sign] = canvas.points(rows + strip.start, columns), excess, towering
         return found
 
     strips = list(map_in_order(screen_strip, canvas.strips(4 * _CELL), canvas.workers))

@@ -39,6 +39,9 @@ def find_transients(
 ) -> Iterator[Candidates]:
     """The candidates that show in the `difference` between the canvas and the scene."""
     still = _stands_still(canvas.survey, difference.survey)
+    if not (still or canvas.survey.is_plain):
+        # Fine detail that moves is lost from the median, and would pass for hits.
+        return
     for suspects, sources in zip(screen(difference, limits), screen(scene, limits), strict=True):
         sign = suspects.sign
         found = find_candidates(difference, suspects, limits[sign], highlight=0, transient=True)

@@ -21,9 +21,13 @@ _LARGEST = 1e15
 # A spike clears its neighbours by this many times their own range, and this much noise on top.
 _SPIKE_OVER_RANGE = 1.5
 _SPIKE_OVER_NOISE = 3.0
+# A faint spike in standard deviations, and the usual range of eight normal samples.
+_FAINT = 15
+_RANGE_OF_EIGHT = 2.85
 # In a patch of plain noise, samples this far apart differ hardly more than adjacent ones.
 _FAR = 6
 _PLAIN_RATIO = 1.5
+_PLAIN_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +101,12 @@ class Survey:
         """The share of samples that are unmistakable spikes. That of impulses is higher."""
         return self.spikes[sign].heights.size / self.size
 
+    def faint_density(self, sign: int) -> float:
+        """The same, discounting tall spikes, which do not show that there are faint ones too."""
+        found = self.spikes[sign]
+        faint = _FAINT * np.maximum(found.ranges / _RANGE_OF_EIGHT, 1)
+        return float(np.minimum(faint / found.heights, 1).sum()) / self.size
+
     @cached_property
     def correlation(self) -> np.ndarray:
         """For each patch, how much more far samples differ than near ones: 1 for white noise.
@@ -121,6 +131,11 @@ class Survey:
     def plain_share(self) -> float:
         """The share of patches that hold little but noise."""
         return float(np.mean(self.correlation <= _PLAIN_RATIO))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the scene has next to no sharp detail of its own."""
+        return self.plain_share > _PLAIN_SHARE
 
 
 def take_survey(plane: np.ndarray, usable: np.ndarray | None = None) -> Survey:

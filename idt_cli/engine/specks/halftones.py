@@ -2,11 +2,12 @@
 
 import numpy as np
 
-CELL = 8
+from idt_cli.engine.specks.cells import box_sums, cell_sums, enlarge
+
 # Dirt falls at random, so its counts in adjacent blocks vary as much as their mean. A screen's
 # counts vary far less. Blocks of three sizes suit screens from fine to coarse.
 _BLOCKS = (1, 2, 4)
-_EVEN = 0.4
+_EVEN = 0.33
 _FEWEST_A_BLOCK = 0.7
 _REACH = 3
 # Not even 20% salt and pepper on small print changes colour between this share of neighbours.
@@ -33,25 +34,3 @@ def find_halftones(ink: np.ndarray, dots: np.ndarray) -> np.ndarray:
     # A few stray cells are chance; a real area takes in its rim, where the tests are diluted.
     found &= box_sums(found, _REACH) > 2 * _REACH**2
     return box_sums(found, 2 * _REACH) > 0
-
-
-def cell_sums(values: np.ndarray, side: int = CELL) -> np.ndarray:
-    """Sums over square cells, of which the last may be cut short."""
-    rows, columns = (-(-size // side) for size in values.shape)
-    by_row = np.zeros((rows, columns * side), np.int32)
-    for offset in range(side):
-        lines = values[offset::side]
-        by_row[: len(lines), : lines.shape[1]] += lines
-    return by_row.reshape(rows, columns, side).sum(axis=2)
-
-
-def box_sums(values: np.ndarray, reach: int) -> np.ndarray:
-    """For each entry, the sum of all those within `reach`."""
-    side = 2 * reach + 1
-    table = np.pad(values, (reach + 1, reach)).cumsum(axis=0).cumsum(axis=1)
-    return table[side:, side:] - table[:-side, side:] - table[side:, :-side] + table[:-side, :-side]
-
-
-def enlarge(cells: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:
-    """A map by cells, spread over the `shape` that the cells cover."""
-    return cells.repeat(side, axis=1).repeat(side, axis=0)[: shape[0], : shape[1]]

@@ -1,56 +1,99 @@
-"""Cleaning one bilevel plane."""
+"""Cleaning one bilevel page. Ink is true, and is the rarer colour."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from idt_cli.engine.loop import falling, pull_apart
 from idt_cli.engine.specks import contexts, marks
-from idt_cli.engine.specks.halftones import CELL, box_sums, cell_sums, find_halftones
+from idt_cli.engine.specks.halftones import find_halftones
 from idt_cli.engine.specks.marks import SMALL, Marks
 
-STEPS = (4, (1.0, 1.0))
+_STEPS = 4
+# A page with this share of halftone is a picture. There a wrong flip is as likely as a right one
+# near the bound, so the bound is lowered.
+PICTURE = 0.5
+_CAUTION_IN_PICTURES = 0.7
+_PATTERNLESS = 0.16
+# Dirt is this large at any resolution.
+SPECK = 4
+# With less than this share of dirt on the open paper, dots beside small print are part of it.
+_CLEAN_PAPER = 3e-4
 
 
-def _small_marks(ink):
-    dirt = Marks.of(ink)
-    return dirt.select(dirt.areas <= SMALL)
+@dataclass(frozen=True, eq=False)
+class TypeSize:
+    """The largest areas of dirt for a page's type size, and where its letters are."""
+
+    beside_letters: float
+    in_the_open: float
+    largest_hole: float
+    near_letters: np.ndarray
+
+    @classmethod
+    def of(cls, found: Marks, sensitivity: float = 1.0) -> "TypeSize":
+        # A dot is as wide as a stem, which is wider than the average stroke.
+        stroke = marks.stroke_width(found)
+        in_the_open = sensitivity * max(SPECK, 2 * stroke**2)
+        letters = found.select(found.areas > in_the_open).draw()
+        return cls(
+            beside_letters=sensitivity * max(stroke - 0.25, 0) ** 2,
+            in_the_open=in_the_open,
+            largest_hole=sensitivity * min(max(stroke - 1.25, 0) ** 2, SPECK),
+            near_letters=marks.within(letters, round(3 * stroke + 3)),
+        )
+
+    def dirt(self, found: Marks) -> Marks:
+        found = found.select(found.areas <= self.in_the_open)
+        near = found.anywhere(found.look(self.near_letters, 0, 0))
+        return found.select((found.areas <= self.beside_letters) | ~near)
 
 
 def clean_page(ink: np.ndarray, sensitivity: float = 1.0) -> tuple[np.ndarray, int]:
-    small = _small_marks(ink)
-    halftones = find_halftones(ink, small.count_by_cell())
-    least = contexts.least_flip_rates(ink)
-    rates = contexts.local_flip_rates(ink, halftones, least)
-    steps = falling(STEPS[0], (0, 0), (STEPS[1][0] * sensitivity, STEPS[1][1] * sensitivity))
-    page, iterations = pull_apart(
-        ink, contexts.ContextPrior(ink), contexts.FlipNoise(ink, rates), steps
-    )
+    """The page without its specks, and the iterations that ran."""
+    _, small, halftones = read_page(ink)
+    if halftones.mean() > PICTURE:
+        rates = np.full((2, *halftones.shape), picture_flip_rate(ink))
+        return _undo_flips(ink, rates, _CAUTION_IN_PICTURES * sensitivity)
+    rates = contexts.local_flip_rates(ink, halftones, contexts.least_flip_rates(ink))
+    page, iterations = _undo_flips(ink, rates, sensitivity)
 
     left = Marks.of(page)
-    stroke = marks.stroke_width(left)
-    beside_print = sensitivity * max(stroke - 0.25, 0) ** 2
-    in_the_open = sensitivity * max(4, 2 * stroke**2)
-    letters = left.select(left.areas > in_the_open).draw()
-    near = marks.within(letters, round(3 * stroke + 3))
-    left = left.select(
-        (left.areas <= in_the_open) & ~halftones[left.rows // CELL, left.columns // CELL]
-    )
-    dirt = left.select((left.areas <= beside_print) | ~left.anywhere(near[left.rows, left.columns]))
-    page = page & ~dirt.draw()
+    style = TypeSize.of(left, sensitivity)
+    dirt = style.dirt(left)
+    page &= ~dirt.select(~dirt.at_cells(halftones)).draw()
+    # Only paper near ink can be a hole, and labelling all of it would be slow.
+    holes = Marks.of(~page & marks.within(page, 1), diagonal=False)
+    page |= holes.select((holes.areas <= style.largest_hole) & ~holes.at_cells(halftones)).draw()
 
-    holes = Marks.of(~page & marks.within(page, 2), diagonal=False)
-    holes = holes.select(
-        (holes.areas <= min(beside_print, 4 * sensitivity))
-        & ~halftones[holes.rows // CELL, holes.columns // CELL]
-    )
-    page |= holes.draw()
-
-    small = small.select(~halftones[small.rows // CELL, small.columns // CELL])
-    spared = marks.in_dotted_line(small, small.rows.size / ink.size * 2)
-    if beside_print < 1:
+    spared = marks.in_dotted_line(small)
+    if style.beside_letters < 1:
         spared |= marks.placed_like_punctuation(small, page)
-    page |= small.select(spared).draw()
-    return page, iterations
+        near = small.look(style.near_letters, 0, 0)
+        if (
+            np.count_nonzero(~near & ~spared)
+            < _CLEAN_PAPER * np.count_nonzero(~style.near_letters) - 1
+        ):
+            spared |= small.anywhere(near)
+    return page | small.select(spared).draw(), iterations
 
 
-def is_specked(ink: np.ndarray) -> bool:
-    return bool(contexts.least_flip_rates(ink)[0] > 0.001)
+def read_page(ink: np.ndarray) -> tuple[Marks, Marks, np.ndarray]:
+    """All the marks, the small ones outside halftones, and the map of halftones."""
+    found = Marks.of(ink)
+    small = found.select(found.areas <= SMALL)
+    halftones = find_halftones(ink, small.count_by_cell())
+    return found, small.select(~small.at_cells(halftones)), halftones
+
+
+def picture_flip_rate(ink: np.ndarray) -> float:
+    """Zero for a picture dithered at random, which has no pattern that a flip could break."""
+    rate = contexts.least_flip_rates(ink, patterns_only=True).min()
+    if rate > _PATTERNLESS:
+        return 0.0
+    return float(min(rate, contexts.least_flip_rates(ink).min()))
+
+
+def _undo_flips(ink: np.ndarray, rates: np.ndarray, boldness: float) -> tuple[np.ndarray, int]:
+    steps = falling(_STEPS, (0, 0), (boldness, boldness))
+    return pull_apart(ink, contexts.ContextPrior(ink), contexts.FlipNoise(ink, rates), steps)
