@@ -8,21 +8,24 @@ from idt_cli.engine.jpeg.survey import Smear, find_smear
 from idt_cli.formats.picture import JpegCoding
 from idt_cli.settings import ImageOptions
 
+# Samples that show steps this many times the file's own were rounded by an earlier saving.
+_RESAVED = 2.5
+
 
 def recognise(
     planes: np.ndarray, options: ImageOptions, stored: JpegCoding | None
 ) -> tuple[Smear, Coding] | None:
     """The noise of (channels, rows, columns) and its coding, which is `stored` or else found."""
-    wanted = options.noise in (None, "auto", "spn") and options.polarity == "both"
-    if not wanted or planes.dtype != np.uint8 or len(planes) not in (1, 3):
+    if options.noise not in (None, "auto", "spn") or options.polarity != "both":
+        return None
+    if options.method != "adaptive" or planes.dtype != np.uint8 or len(planes) not in (1, 3):
         return None
     smear = find_smear(planes, options.sensitivity)
     if smear is None:
         return None
-    # What the samples show comes first: a picture may have been saved again since, more finely.
     coding = find_coding(planes, smear.places)
     declared = _as_coding(stored, len(planes)) if stored else None
-    if declared and (coding is None or coding.tables[0].mean() < 1.5 * declared.tables[0].mean()):
+    if declared and (not coding or coding.tables[0].mean() < _RESAVED * declared.tables[0].mean()):
         coding = declared
     return (smear, coding) if coding else None
 

@@ -10,7 +10,7 @@ import numpy as np
 from idt_cli.engine.picture import restore
 from idt_cli.engine.picture.estimate import NoiseEstimate
 from idt_cli.engine.picture.survey import blank_estimate, survey
-from idt_cli.pipelines import detector
+from idt_cli.pipelines import detector, image_jpeg
 from idt_cli.pipelines.image_context import Context
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import ImageOptions
@@ -41,6 +41,8 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
         return _remove_hot(frame, options, context)
     if options.noise == "specks":
         return _remove_specks(frame, options)
+    if context.estimate is None and (smear := _remove_smear(frame, options, context)):
+        return smear
     noise = context.estimate or survey_as_asked(frame, options, context)
     if options.method != "adaptive":
         return _run_paper_method(frame, noise, options, context)
@@ -93,6 +95,19 @@ def _remove_impulses(
         _planes(frame), noise, _settings(options, context), _planes(signal)
     )
     return Repair(signal, noise.kind, noise.density, iterations)
+
+
+def _remove_smear(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair | None:
+    """`None` unless the frame had salt and pepper before it was saved as a JPEG."""
+    found = image_jpeg.recognise(_planes(frame), options, context.jpeg)
+    if found is None:
+        return None
+    from idt_cli.engine.jpeg.restore import remove_smear
+
+    smear, coding = found
+    planes, iterations = remove_smear(_planes(frame), smear, coding, _settings(options, context))
+    signal = np.ascontiguousarray(planes.transpose(1, 2, 0))
+    return Repair(signal, "spn", smear.pepper + smear.salt, iterations)
 
 
 def _remove_hot(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:

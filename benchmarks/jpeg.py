@@ -1,0 +1,69 @@
+"""Salt and pepper that was smeared by saving as JPEG, and JPEGs that have none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from benchmarks import drawings
+from benchmarks.harness import Table, fastest, psnr, verdict
+from benchmarks.photographs import crops, through_jpeg
+from idt_cli import denoise_image
+from idt_cli.corruption.pictures import add_impulses
+from idt_cli.engine.jpeg.survey import find_smear
+
+_DENSITY = 0.05
+_TARGETS = {75: 1.0, 85: None, 95: 6.0}
+# By name: whether in colour, the subsampling, and whether whole pixels are hit.
+_MATERIAL = {
+    "grey": (False, "4:4:4", False),
+    "colour 4:4:4": (True, "4:4:4", False),
+    "colour 4:2:0": (True, "4:2:0", False),
+    "colour 4:2:0, whole pixels": (True, "4:2:0", True),
+}
+
+
+def run() -> Iterator[Table]:
+    yield Table(
+        "Impulses smeared by JPEG",
+        f"Mean PSNR in dB on 320×320 crops with {_DENSITY:.0%} SPN, saved by libjpeg. `idt` gets"
+        " the decoded samples alone. The median is the better of 3×3 and 5×5 for each picture.",
+        ("Pictures", "Quality", "Input", "Median", "idt", "Lead", "Target", ""),
+        [_smeared(name, quality) for name in _MATERIAL for quality in _TARGETS],
+    )
+    yield _clean()
+
+
+def _smeared(name: str, quality: int) -> tuple[object, ...]:
+    colour, subsampling, whole_pixels = _MATERIAL[name]
+    rng, scores = np.random.default_rng(0), []
+    for clean in crops(colour=colour):
+        noisy = add_impulses(clean, "spn", _DENSITY, rng, whole_pixels=whole_pixels)
+        noisy = through_jpeg(noisy, quality, subsampling)
+        median = max(psnr(clean, ndimage.median_filter(noisy, (k, k, 1))) for k in (3, 5))
+        scores.append((psnr(clean, noisy), median, psnr(clean, denoise_image(noisy).signal)))
+    before, median, ours = np.mean(scores, axis=0)
+    target = _TARGETS[quality]
+    judged = (target, verdict(ours - median >= target)) if target else ("", "")
+    return name, quality, before, median, ours, ours - median, *judged
+
+
+def _clean() -> Table:
+    photos = crops(colour=False) + crops(colour=True, side=384)
+    groups = {"photographs": photos, "text and graphics": drawings.graphics(photos[-1]).values()}
+    rows = []
+    for name, pictures in groups.items():
+        saved = [through_jpeg(picture, quality) for picture in pictures for quality in (75, 95)]
+        same = sum(not denoise_image(picture).changed.any() for picture in saved)
+        planes = [np.atleast_3d(picture).transpose(2, 0, 1) for picture in saved]
+        [seconds] = fastest(lambda planes=planes: list(map(find_smear, planes)))
+        rows.append(
+            (name, len(saved), same, 1e3 * seconds / len(saved), verdict(same == len(saved)))
+        )
+    return Table(
+        "Clean JPEGs",
+        "Saved at quality 75 and 95; all should come back unchanged. The look for smeared impulses"
+        " takes a fixed number of patches, so its time does not grow with the picture.",
+        ("Pictures", "Files", "Unchanged", "Milliseconds to look", ""),
+        rows,
+    )

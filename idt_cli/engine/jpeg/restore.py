@@ -1,0 +1,82 @@
+"""Restoring a JPEG tile by tile, once its noise and its coding are known."""
+
+import numpy as np
+
+from idt_cli.engine.jpeg.coding import SIDE, Coding, cell_means, spread, to_components, to_planes
+from idt_cli.engine.jpeg.impulses import Cases, SmearedImpulses
+from idt_cli.engine.jpeg.prior import Packing, RoundedPrior, smooth_ripples
+from idt_cli.engine.jpeg.survey import Smear
+from idt_cli.engine.loop import falling, pull_apart
+from idt_cli.engine.picture.estimate import WHITE, round_to_bytes
+from idt_cli.engine.picture.neighbours import RING, median_of_nine, over
+from idt_cli.engine.picture.restore import Settings
+from idt_cli.engine.picture.tiles import BLOCK, Tile, tiles
+from idt_cli.parallel import map_in_order
+
+# The steps of the loop, and the block grids that the ripples are smoothed on.
+_EFFORT = {"fast": (4, 3), "normal": (8, 8), "best": (16, 24)}
+_THRESHOLDS = (6.0, 2.0)
+# The search starts with the pixels replaced that are this far from their median.
+_PLAIN_IMPULSE = 50
+# Hues at half size need a whole block of margin too.
+_MARGIN = 2 * BLOCK
+
+
+def remove_smear(
+    planes: np.ndarray, smear: Smear, coding: Coding, settings: Settings
+) -> tuple[np.ndarray, int]:
+    """The restored planes, and the iterations. Blocks that held no impulse stay as they are."""
+    top, left = (-start % BLOCK for start in coding.offset)
+    if top or left:
+        planes = np.pad(planes, ((0, 0), (top, 0), (left, 0)), "symmetric")
+    output = np.empty_like(planes)
+
+    def restore(tile: Tile) -> None:
+        window = _restore_window(tile.cut(planes), smear, coding, settings)
+        output[tile.core] = window[tile.core_in_window]
+
+    for _ in map_in_order(restore, tiles(planes.shape[1:], margin=_MARGIN), settings.workers):
+        pass
+    return output[:, top:, left:], _EFFORT[settings.quality][0]
+
+
+def _restore_window(
+    window: np.ndarray, smear: Smear, coding: Coding, settings: Settings
+) -> np.ndarray:
+    steps, grids = _EFFORT[settings.quality]
+    observed = to_components(window, coding.cell)
+    packing = Packing(observed)
+    odds = _odds(observed[0], smear) * np.float32(settings.sensitivity**3)
+    noise = SmearedImpulses(observed, coding, Cases(len(window), smear.pepper, smear.salt), odds)
+    start = [median_of_nine(component) for component in observed]
+    plain = (np.abs(start[0] - observed[0]) > _PLAIN_IMPULSE) & (odds >= odds.max() / 2)
+    start[0] = np.where(plain, start[0], observed[0])
+    prior = RoundedPrior(packing, coding.variances)
+    estimate, _ = pull_apart(packing.pack(start), prior, noise, falling(steps, _THRESHOLDS))
+
+    hit = (noise.chance > 0.5).astype(np.float32)
+    corrections = []
+    for index, (plane, doubt) in enumerate(zip(packing.unpack(estimate), noise.doubt, strict=True)):
+        rows, columns = coding.cell if index else (1, 1)
+        struck = cell_means(hit, (SIDE * rows, SIDE * columns)) > 0
+        disturbed = spread(struck, (SIDE, SIDE)).astype(np.float32)
+        smooth = smooth_ripples(plane, coding.variances[index], disturbed, doubt, grids)
+        corrections.append(smooth - observed[index])
+    # The last component has the largest blocks.
+    changing = spread(disturbed, coding.cell)
+    return round_to_bytes(window + changing * to_planes(corrections, coding.cell))
+
+
+def _odds(brightness: np.ndarray, smear: Smear) -> np.ndarray:
+    """Lowered at dark and light pixels in company that chance would not give them, as in print."""
+    odds = np.ones_like(brightness)
+    for distance, density in ((brightness, smear.pepper), (WHITE - brightness, smear.salt)):
+        near = distance < WHITE / 8
+        company = np.minimum(over(np.add, (distance < WHITE / 2).view(np.uint8), RING), 8)
+        company = company * np.uint8(9) + over(np.add, near.view(np.uint8), RING)
+        share = np.bincount(company[near], minlength=81) / (
+            np.bincount(company.ravel(), minlength=81) + 1
+        )
+        factor = np.minimum(2 * density / np.maximum(share, density), 1) ** 2
+        odds[near] = factor[company[near]]
+    return odds
