@@ -64,6 +64,8 @@ def _restore_mosaic(frame: np.ndarray, options: ImageOptions, context: Context) 
 
 
 def _restore(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
+    if options.noise == "missing" and options.method == "adaptive" and options.nodata != 0:
+        context = replace(context, mask=image_noise.with_lost_areas(frame, context.mask))
     bad, blank = _known_gaps(frame, options.nodata, context.mask)
     if bad is None or blank is None:
         return _search(frame, options, context)
@@ -77,7 +79,7 @@ def _restore(frame: np.ndarray, options: ImageOptions, context: Context) -> Repa
         bridged = image_noise.fill(frame, gaps, replace(options, quality="fast"), context).signal
         repair = _search(bridged, options, replace(context, usable=~gaps))
     if bad.any():
-        filled = image_noise.fill(repair.signal, gaps, options, context)
+        filled = image_noise.fill(repair.signal, gaps, options, context, wanted=bad)
         repair = replace(
             repair,
             signal=filled.signal,

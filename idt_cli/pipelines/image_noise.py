@@ -73,15 +73,39 @@ def survey_as_asked(frame: np.ndarray, options: ImageOptions, context: Context) 
     return noise
 
 
-def fill(frame: np.ndarray, gaps: np.ndarray, options: ImageOptions, context: Context) -> Repair:
-    """Restore the samples marked as gaps, which may hold anything, from the others."""
+def with_lost_areas(frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray | None:
+    """The mask, with the frame's lost blocks and lines added."""
+    from idt_cli.engine.holes.lost import find_lost
+
+    planes = _planes(np.where(np.isfinite(frame), frame, 1) if frame.dtype.kind == "f" else frame)
+    lost = find_lost(planes, blank_estimate(planes))[..., None]
+    if not lost.any():
+        return mask
+    return np.broadcast_to(lost, frame.shape) if mask is None else mask | lost
+
+
+def fill(
+    frame: np.ndarray,
+    gaps: np.ndarray,
+    options: ImageOptions,
+    context: Context,
+    wanted: np.ndarray | None = None,
+) -> Repair:
+    """Restore the samples marked as gaps, which may hold anything, from the others.
+
+    Wide holes get the slower fill that they need only if they are among the `wanted` gaps.
+    """
+    from idt_cli.engine.holes.fill import are_wide, fill_holes
+
     # Whatever the gaps hold must not stretch the scale.
     stand_in = frame.flat[gaps.argmin()] if not gaps.all() else frame.dtype.type(0)
     signal = np.where(gaps, stand_in, frame)
     planes, settings = _planes(signal.copy()), _settings(options, context)
-    iterations = restore.fill_in(
-        planes, gaps.transpose(2, 0, 1), blank_estimate(planes), settings, _planes(signal)
-    )
+    unknown, scale, output = gaps.transpose(2, 0, 1), blank_estimate(planes), _planes(signal)
+    if wanted is not None and are_wide(holes := wanted.transpose(2, 0, 1)):
+        iterations = fill_holes(planes, unknown, holes, scale, settings, output)
+    else:
+        iterations = restore.fill_in(planes, unknown, scale, settings, output)
     return Repair(signal, "missing", float(gaps.mean()), iterations)
 
 
