@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from idt_cli.metrics import Tally
 from idt_cli.pipelines.job import Outcome, PictureView
 from idt_cli.pipelines.lowrank import Split
 from idt_cli.settings import SeparateOptions
@@ -40,7 +41,8 @@ class Findings:
         if view is not None and count > self._most_changed:
             self._most_changed, self._view = count, view
 
-    def outcome(self) -> Outcome:
+    def outcome(self, tallies: tuple[Tally, Tally] | None = None) -> Outcome:
+        """`tallies` measure the input and the background against a reference."""
         details: dict[str, float | int | str] = {"model": self.options.model}
         warnings = list(dict.fromkeys(self.warnings))
         if self._ranks:
@@ -55,6 +57,8 @@ class Findings:
             samples=self._samples,
             iterations=self._iterations,
             warnings=tuple(warnings),
+            metrics=tallies[1].metrics() if tallies else None,
+            input_metrics=tallies[0].metrics() if tallies else None,
             details=details,
             view=self._view,
         )

@@ -64,10 +64,7 @@ def separate_stack(job: Job, options: SeparateOptions) -> Outcome:
         for _ in frames:
             pass
         findings.warnings.extend(differences.write())
-    if reference is None:
-        return findings.outcome()
-    metrics, input_metrics = reference.after.metrics(), reference.before.metrics()
-    return replace(findings.outcome(), metrics=metrics, input_metrics=input_metrics)
+    return findings.outcome((reference.before, reference.after) if reference else None)
 
 
 def _split(

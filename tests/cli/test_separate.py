@@ -39,8 +39,9 @@ def test_a_matrix_is_split_and_its_rank_reported(idt, pair):
     np.testing.assert_allclose(np.load("low.npy") + np.load("sparse.npy"), noisy, atol=1e-9)
 
 
-def test_the_rank_of_a_flawless_matrix_is_told_too(idt, pair):
-    assert "rank 2" in idt(*LOW_RANK, "clean.npy").stderr
+def test_the_rank_of_a_flawless_matrix_is_recorded_too(idt, pair):
+    record = json.loads(idt(*LOW_RANK, "clean.npy", "--json").stdout)
+    assert (record["noise"], record["rank"]) == ("none", 2)
 
 
 @pytest.mark.parametrize(("delimiter", "mark", "end"), [(",", ".", "\n"), (";", ",", "\r\n")])
@@ -77,6 +78,18 @@ def test_a_stack_loses_what_moves(idt, frames):
     idt(*LOW_RANK, "busy.tif", "--removed-out", "moving.tif", "--report", "page.html")
     np.testing.assert_array_equal(tifffile.imread("busy.denoised.tif"), empty)
     np.testing.assert_array_equal(tifffile.imread("moving.tif") + empty, busy)
+
+
+def test_a_piped_video_loses_what_moves_in_every_plane(start, frames):
+    def y4m(lumas):
+        planes = ([luma, luma[::2, ::2], 255 - luma[::2, ::2]] for luma in lumas)
+        body = (b"FRAME\n" + b"".join(plane.tobytes() for plane in each) for each in planes)
+        return b"YUV4MPEG2 W32 H24 F25:1 Ip A1:1 C420jpeg\n" + b"".join(body)
+
+    empty, busy = frames
+    output, summary = start(*LOW_RANK, "-").communicate(y4m(busy))
+    assert output == y4m(empty)
+    assert b"rank 1" in summary
 
 
 def test_the_arrays_of_synth_can_be_split_again(idt):
