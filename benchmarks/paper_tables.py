@@ -15,11 +15,25 @@ def paper_picture(name: str) -> np.ndarray:
     return read_frames(data_path(f"paper/{name}.png"))[0]
 
 
+def _rows(noise: str) -> list[dict[str, str]]:
+    with data_path("paper/tables.csv").open() as file:
+        return [row for row in csv.DictReader(file) if row["noise"] == noise]
+
+
 def published_psnr(noise: str, method: str) -> dict[tuple[str, float], float]:
     """One method's rows of a table, by picture and density."""
-    with data_path("paper/tables.csv").open() as file:
-        return {
-            (row["image"], float(row["density"])): float(row["psnr_db"])
-            for row in csv.DictReader(file)
-            if (row["noise"], row["method"]) == (noise, method)
-        }
+    return {
+        (row["image"], float(row["density"])): float(row["psnr_db"])
+        for row in _rows(noise)
+        if row["method"] == method
+    }
+
+
+def published_best(noise: str) -> dict[tuple[str, float], tuple[float, float]]:
+    """The highest PSNR and the highest SSIM of any method, by picture and density."""
+    best: dict[tuple[str, float], tuple[float, float]] = {}
+    for row in _rows(noise):
+        cell = row["image"], float(row["density"])
+        psnr, ssim = best.get(cell, (0, 0))
+        best[cell] = max(psnr, float(row["psnr_db"])), max(ssim, float(row["ssim"] or 0))
+    return best

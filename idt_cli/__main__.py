@@ -1,6 +1,5 @@
 """The `idt` program."""
 
-import contextlib
 import gc
 import os
 import signal
@@ -8,13 +7,11 @@ import sys
 import time
 from types import FrameType
 
-from idt_cli.parallel import start_blas_with_one_thread
+from idt_cli.parallel import keep_freed_memory, start_blas_with_one_thread
 
 _KILLED_BY_SIGNAL = 128
 # `timeout` and `make` pass on a signal that we have had already, and it must not stop the clean-up.
 _CLEAN_UP_SECONDS = 1.0
-# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
-_MALLOC_SETTINGS = {-1: 64 << 20, -3: 16 << 20}
 
 
 def _unwind_on_signals() -> None:
@@ -34,16 +31,6 @@ def _unwind_on_signals() -> None:
             signal.signal(number, leave)
 
 
-def _keep_freed_memory() -> None:
-    """By default glibc returns numpy's temporaries to the system, and faults them in again."""
-    if sys.platform == "linux":
-        with contextlib.suppress(ImportError, OSError, AttributeError):
-            import ctypes
-
-            for setting, size in _MALLOC_SETTINGS.items():
-                ctypes.CDLL(None).mallopt(setting, size)
-
-
 def _replace_closed_streams() -> None:
     """A daemon may start us without them."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
@@ -53,7 +40,7 @@ def _replace_closed_streams() -> None:
 
 def main() -> None:
     start_blas_with_one_thread()
-    _keep_freed_memory()
+    keep_freed_memory()
     _replace_closed_streams()
     _unwind_on_signals()
     from idt_cli.commands.group import idt

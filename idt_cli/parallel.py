@@ -1,6 +1,7 @@
 """How many cores may be used, and a thread pool that BLAS does not fight."""
 
 import contextlib
+import functools
 import math
 import os
 from collections import deque
@@ -41,6 +42,7 @@ def single_threaded_blas() -> contextlib.AbstractContextManager[object]:
     return threadpool_limits(1, user_api="blas")
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Stop glibc from handing each freed array back to the system, only to fault it in again.
 

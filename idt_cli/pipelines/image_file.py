@@ -10,6 +10,7 @@ import numpy as np
 from idt_cli.errors import DataError
 from idt_cli.formats.picture import PictureFile
 from idt_cli.formats.pictures import open_picture, write_picture
+from idt_cli.formats.sniff import canonical
 from idt_cli.metrics import differs
 from idt_cli.parallel import single_threaded_blas
 from idt_cli.pipelines import image_sides, image_stack
@@ -97,8 +98,11 @@ class _Run:
 
     def _restored_frames(self) -> Iterator[np.ndarray]:
         parts = image_stack.restore_frames(self._frames, self._options, self._context)
+        same_format = (
+            not self._job.output or canonical(self._job.output.suffix) == self._picture.suffix
+        )
         for index, (before, part) in enumerate(parts):
-            after = self._picture.storable(index, part.signal)
+            after = self._picture.storable(index, part.signal) if same_format else part.signal
             changed = part.changed if after is part.signal else differs(after, before)
             count = int(np.count_nonzero(changed))
             self._changed += count

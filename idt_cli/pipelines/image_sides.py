@@ -41,7 +41,7 @@ class Marks:
             self._layouts[index],
         )
         if marked.shape[2] != layout.channels:
-            marked = marked.any(axis=2, keepdims=True)
+            marked = np.logical_or.reduce(marked, axis=2, keepdims=True)
         return np.broadcast_to(marked, (layout.rows, layout.columns, layout.channels))
 
 
@@ -77,7 +77,7 @@ class Reference:
 def as_mask(marked: np.ndarray) -> np.ndarray:
     """White on black, a channel each for grey and RGB, which every format can hold."""
     if marked.shape[2] not in (1, 3):
-        marked = marked.any(axis=2, keepdims=True)
+        marked = np.logical_or.reduce(marked, axis=2, keepdims=True)
     return marked * np.uint8(255)
 
 

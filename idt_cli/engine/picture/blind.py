@@ -25,6 +25,7 @@ _GAINS = (1.7, 0.65)
 _MEMORY = 0.45
 # Real errors have heavier tails than the model, which this discount on the odds makes up for.
 _CAUTION = 0.7
+_BEST_BLOCK_SIZES = ((16,), (8,), (16,), (16, 8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +147,7 @@ def find_impulses(
     contrast: float = 1.0,
 ) -> Verdict:
     """Judge every sample of a window, from a `start` in which the `suspects` are replaced."""
-    few, more = {"fast": (3, 16), "normal": (8, 36), "best": (20, 90)}[quality]
+    few, more = (3, 16) if quality == "fast" else (8, 36)
     variance_scales = (0.72 + 0.55 * density, 0.63 - 0.33 * density)
     thresholds = (2 + 35 * density, 2 * contrast)
     steps = falling(round(few + more * density), thresholds, variance_scales)
@@ -156,12 +157,25 @@ def find_impulses(
         # No channel can vouch for another, so brightness and hues are predicted apart.
         observed, start = mix_channels(colours, observed), mix_channels(colours, start)
         suspects = np.broadcast_to(suspects.any(axis=0), suspects.shape)
-    prior = BlockPrior(pooling=1.9, moving=mirror is not None, joint_channels=not whole_pixels)
-    impulses = UniformImpulses(
-        observed, odds * _CAUTION, suspects, polarity, whole_pixels, mirror, least_variance
-    )
-    _, iterations = pull_apart(start, prior, impulses, steps)
-    replacement = observed - impulses.error
+    # More steps would only wear the texture down, so `best` averages runs on different blocks.
+    runs = _BEST_BLOCK_SIZES if quality == "best" and mirror else _BEST_BLOCK_SIZES[:1]
+    chance, removed = np.zeros_like(observed), np.zeros_like(observed)
+    for run, sizes in enumerate(runs):
+        prior = BlockPrior(
+            sizes=sizes,
+            pooling=1.9,
+            moving=mirror is not None,
+            first_grid=run * len(steps),
+            joint_channels=not whole_pixels,
+        )
+        impulses = UniformImpulses(
+            observed, odds * _CAUTION, suspects, polarity, whole_pixels, mirror, least_variance
+        )
+        pull_apart(start, prior, impulses, steps)
+        weight = impulses.chance + np.float32(1e-9)
+        chance += weight
+        removed += weight * impulses.error
+    replacement = observed - removed / chance
     if whole_pixels:
         replacement = mix_channels(colours.T, replacement)
-    return Verdict(impulses.chance, replacement, iterations)
+    return Verdict(chance / np.float32(len(runs)), replacement, len(runs) * len(steps))

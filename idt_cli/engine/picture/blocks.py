@@ -57,7 +57,7 @@ class BlockPrior:
 
     `sizes` are the block sizes, taken in turns; the window's margin must be the largest at least.
     `pooling` is how far, in frequency steps of a 16-block, power is averaged. With `moving` off,
-    the grid stays put, as `Patches` need.
+    the grid stays put, as `Patches` need; `first_grid` picks another sequence of grids.
 
     Channels are transformed too, so that each predicts the others. `unknown` marks the samples that
     will move; those in one pixel are then predicted together, and not from one another.
@@ -69,11 +69,12 @@ class BlockPrior:
         sizes: Sequence[int] = (BLOCK,),
         pooling: float = 1.7,
         moving: bool = True,
+        first_grid: int = 0,
         joint_channels: bool = True,
         unknown: np.ndarray | None = None,
     ) -> None:
         self._sizes, self._pooling, self._moving = sizes, pooling, moving
-        self._joint_channels, self._unknown = joint_channels, unknown
+        self._first_grid, self._joint_channels, self._unknown = first_grid, joint_channels, unknown
         if unknown is not None and len(unknown) > 1:
             self._unknown_in_pixel = unknown.sum(axis=0, dtype=np.float32)
 
@@ -84,7 +85,7 @@ class BlockPrior:
         covered = np.s_[:, :]
         if self._moving:
             # Blocks that run off the end of a row carry on in the next: only margins are mixed.
-            down, right = grid_offset(turn, size)
+            down, right = grid_offset(self._first_grid + turn, size)
             first = down * width + right
             covered = np.s_[:, first : first + (height - size) * width]
         prediction = estimate.copy()

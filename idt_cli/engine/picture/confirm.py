@@ -17,6 +17,7 @@ from idt_cli.engine.picture.evidence import (
 from idt_cli.engine.picture.neighbours import (
     OUTER_RING,
     RING,
+    count,
     distance,
     over,
     ring_at,
@@ -55,7 +56,7 @@ class Sample:
         self._flat = least == most
 
     def rail_counts(self, kind: int) -> tuple[int, int]:
-        return np.count_nonzero(self._hits[kind]), np.count_nonzero(self._trials[kind])
+        return count(self._hits[kind]), count(self._trials[kind])
 
     def rail_density(self, kind: int) -> float:
         """The density of pepper or of salt, or 0 if the samples at that rail are the picture's."""
@@ -87,12 +88,12 @@ class Sample:
             )
             wide_trials &= others == 0
             wide_hits &= wide_trials
-        return self._confirmed(density, np.count_nonzero(wide_hits), np.count_nonzero(wide_trials))
+        return self._confirmed(density, count(wide_hits), count(wide_trials))
 
     def shows_in_calm(self, kind: int) -> bool:
         """Whether the rail turns up amid smooth picture, and not only amid other noise."""
         spread = _inside(over(np.maximum, self._cells, RING) - over(np.minimum, self._cells, RING))
-        return np.count_nonzero(self._hits[kind] & (spread < RAIL_CLEARANCE)) >= self._fewest_hits
+        return count(self._hits[kind] & (spread < RAIL_CLEARANCE)) >= self._fewest_hits
 
     def comes_in_pairs(self, kind: int, density: float) -> bool:
         """Whether dots in the open touch as often as chance has it, which dithering's never do."""
@@ -101,8 +102,8 @@ class Sample:
             (over(np.add, near, RING) == 1)
             & (over(np.maximum, near, OUTER_RING + _THIRD_RING) == 0)
         )
-        hits = np.count_nonzero(trials & (self._levels == self._rails[kind]))
-        return hits >= max(self._fewest_hits, density * np.count_nonzero(trials) / 2)
+        hits = count(trials & (self._levels == self._rails[kind]))
+        return hits >= max(self._fewest_hits, density * count(trials) / 2)
 
     def mostly_missing_density(self) -> float:
         """The density of zeros so many that hardly a sample has eight neighbours left."""
@@ -110,7 +111,7 @@ class Sample:
         present = self._levels != rail
         share = 1 - float(present.mean())
         pairs = present[..., 1:] & present[..., :-1]
-        if not 0.55 < share < 0.97 or np.count_nonzero(pairs) < 30:
+        if not 0.55 < share < 0.97 or count(pairs) < 30:
             return 0.0
         left, right = (
             side[pairs].astype(float) for side in (self._levels[..., :-1], self._levels[..., 1:])
@@ -128,7 +129,7 @@ class Sample:
         share = float(strays.mean())
         if share > 0.5:
             return 0.0, 0.0, 0.0
-        if np.count_nonzero(strays) > 100:
+        if count(strays) > 100:
             bands = np.bincount(self._levels[strays] >> 5, minlength=8)
             beside_strays = (
                 1 - _inside(over(np.add, at_rail.view(np.uint8), RING))[strays].mean() / 8
@@ -152,11 +153,11 @@ class Sample:
         counts = np.bincount(values, minlength=WHITE + 1)
         usual = max(2, 4 * int(np.sort(counts)[3 * len(counts) // 4]))
         hits = float(np.minimum(counts, usual).sum())
-        if hits < len(values) / 2 and np.count_nonzero(counts) < 32:
+        if hits < len(values) / 2 and count(counts) < 32:
             return 0.0
         density = hits / (self._trials[RANDOM].sum() / (WHITE + 1))
         off_rails = (self._levels != self._rails[0]) & (self._levels != self._rails[1])
-        wide_hits = np.count_nonzero(self._wide.rule_out(self._levels) & off_rails)
+        wide_hits = count(self._wide.rule_out(self._levels) & off_rails)
         wide_trials = self._wide.exposure.sum() / (WHITE + 1)
         if density >= _DENSE and hits >= 3 * self._fewest_hits:
             return min(density, float(upper_bound(wide_hits, wide_trials)), 0.9)
@@ -215,7 +216,7 @@ class Sample:
         if bound < first_guess and rate < bound / 2:
             return 0.0, share
         with_a_neighbour = [2 << bit for bit in range(len(RING))]
-        touching = upper_bound(hits[with_a_neighbour].sum(), trials[with_a_neighbour].sum())
+        touching = float(upper_bound(hits[with_a_neighbour].sum(), trials[with_a_neighbour].sum()))
         if hits[0] - 2 * np.sqrt(hits[0]) > 1.5 * min(bound, touching) * trials[0]:
             return 0.0, share
         return rate, share

@@ -113,6 +113,6 @@ class Evidence:
         return (expected >= 3 * _MOST_SAY) & (found < expected / 8)
 
     def noisy_cells(self, densities: np.ndarray) -> np.ndarray:
-        """The cells to repair. Dense noise gets a rim, as a cell that it half covers looks clean."""
+        """The cells to repair. Dense noise gets a rim: a cell that it half covers looks clean."""
         noisy = ~self.clean_cells(densities)
         return pool(noisy.astype(int)) > 0 if densities.sum() > 0.25 else noisy

@@ -3,7 +3,7 @@
 import numpy as np
 
 from idt_cli.engine.picture.estimate import WHITE
-from idt_cli.engine.picture.neighbours import distance
+from idt_cli.engine.picture.neighbours import count, distance
 
 
 def level_shares(levels: np.ndarray) -> np.ndarray:
@@ -37,8 +37,8 @@ def has_hard_edges(inks: np.ndarray, levels: np.ndarray, trusted: np.ndarray) ->
     ):
         steps = distance(levels[first], levels[second])
         steps *= (inks[first] | inks[second]) & trusted[first] & trusted[second]
-        edges += np.count_nonzero(steps)
-        jumps += np.count_nonzero(steps > 48)
+        edges += count(steps)
+        jumps += count(steps > 48)
     return jumps >= min(0.3 * edges, 0.004 * levels.size)
 
 

@@ -12,14 +12,14 @@ from numpy.lib.stride_tricks import as_strided
 
 from idt_cli.engine.picture.tiles import BLOCK
 
-Offsets = Sequence[tuple[int, int]]
+Offsets = tuple[tuple[int, int], ...]
 
-CROSS = ((-1, 0), (0, -1), (0, 1), (1, 0))
-DIAGONALS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
+CROSS: Offsets = ((-1, 0), (0, -1), (0, 1), (1, 0))
+DIAGONALS: Offsets = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 RING = CROSS + DIAGONALS
 
 
-def ring_at(radius: int) -> tuple[tuple[int, int], ...]:
+def ring_at(radius: int) -> Offsets:
     steps = range(-radius, radius + 1)
     return tuple((r, c) for r in steps for c in steps if max(abs(r), abs(c)) == radius)
 
@@ -52,7 +52,11 @@ def ring_pattern(marks: np.ndarray) -> np.ndarray:
     return pattern
 
 
-def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def count(marks: np.ndarray) -> int:
+    return int(np.count_nonzero(marks))
+
+
+def distance(first: np.ndarray, second: np.ndarray | np.uint8) -> np.ndarray:
     """The absolute difference, without wrapping in unsigned types."""
     return np.maximum(first, second) - np.minimum(first, second)
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from idt_cli.engine.picture.neighbours import OUTER_RING, Blur, over, ring_pattern
+from idt_cli.engine.picture.neighbours import OUTER_RING, Blur, count, over, ring_pattern
 
 _SQUARE = ((0, 0), (0, 1), (1, 0), (1, 1))
 _RUNS = (tuple((0, k) for k in range(4)), tuple((k, 0) for k in range(4)))
@@ -18,15 +18,12 @@ _SHADES = 6
 
 def is_clustered(at_rail: np.ndarray, density: float) -> bool:
     """Whether the rail holds more samples, squares or lines than noise would give it."""
-    by_chance = at_rail.size * density
-    if np.count_nonzero(at_rail) > 1.15 * by_chance + 4 * np.sqrt(by_chance):
+    found, by_chance = count(at_rail), at_rail.size * density
+    if found > 1.15 * by_chance + 4 * math.sqrt(by_chance):
         return True
-    by_chance = at_rail.size * at_rail.mean() ** 4
-    return any(
-        np.count_nonzero(over(np.logical_and, at_rail, shape))
-        > by_chance + 8 * np.sqrt(by_chance) + 4
-        for shape in (_SQUARE, *_RUNS)
-    )
+    by_chance = at_rail.size * (found / at_rail.size) ** 4
+    limit = by_chance + 8 * math.sqrt(by_chance) + 4
+    return any(count(over(np.logical_and, at_rail, shape)) > limit for shape in (_SQUARE, *_RUNS))
 
 
 def ground_of(levels: np.ndarray) -> np.ndarray:

@@ -123,5 +123,5 @@ class Patches:
             return None
         reach = BLOCK // 2
         centres = np.zeros(suspects.shape[1:], bool)
-        centres[reach:-reach, reach:-reach] = suspects.any(axis=0)[reach:-reach, reach:-reach]
+        centres[reach:-reach, reach:-reach] = suspects[:, reach:-reach, reach:-reach].any(axis=0)
         return cls(centres) if centres.any() else None

@@ -76,7 +76,9 @@ class Window:
             if not density:
                 continue
             doubted = at_rail = self._at_rails[kind]
-            if total < _OVERWHELMING and rails.is_clustered(at_rail[tile.real_in_window], density):
+            if total < _OVERWHELMING and rails.is_clustered(
+                at_rail[tile.real_in_window].copy(), density
+            ):
                 self._has_real_rails = True
                 own, real = tile.crop(at_rail), tile.crop(np.ones_like(at_rail))
                 chance = rails.chance_of_impulse(own, self._levels, real, density, total)
