@@ -31,7 +31,7 @@ class Split:
 
 @dataclass(frozen=True, eq=False)
 class Wishes:
-    """Which samples take the value of the low-rank fit: by default, the outliers.
+    """Which samples take the value of the fit: by default, the outliers.
 
     With `strict_rank` all do, and with a `mask` those. `protect` overrules each of these.
     """
@@ -62,11 +62,8 @@ class Wishes:
 
     def deviations(self, count: int) -> float:
         """How far an outlier stands out: a little more than the largest of `count` Gaussians."""
-        return (
-            (math.sqrt(2 * math.log(count)) + 0.5) / self.sensitivity
-            if self.sensitivity
-            else math.inf
-        )
+        usual = math.sqrt(2 * math.log(count)) + 0.5
+        return usual / self.sensitivity if self.sensitivity else math.inf
 
 
 def spread(values: np.ndarray) -> float:

@@ -31,8 +31,8 @@ _STRIP_SAMPLES = 100_000
 # The deviation of rounding to whole numbers.
 _ROUNDING = 1 / math.sqrt(12)
 # Where people linger, a pixel's flicker is theirs. So the most restless pixels do not count towards
-# the typical level, and none may claim more than a few times that.
-_CALM_SHARE, _MOST_FLICKER = 0.9, 3
+# the typical level, and none may claim more than twice that.
+_CALM_SHARE, _MOST_FLICKER = 0.9, 2
 # An object is where this share of a window stands out. Its faint rim is taken out with it.
 _OBJECT_WINDOW, _OBJECT_SHARE = 5, 0.3
 
