@@ -18,7 +18,6 @@ from idt_cli.formats.table_text import SPACES, Encoding, decode, split_lines
 from idt_cli.settings import Limits
 
 _CELLS_AT_ONCE = 200_000
-_BINARY_SNIFF = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +55,6 @@ def read_table(
         text, encoding = decode(path.read_bytes())
     if not text.strip():
         raise FileError(path, "the file is empty")
-    if "\0" in text[:_BINARY_SNIFF].rstrip("\0"):
-        raise FileError(path, "is not a text table")
     lines = split_lines(text)
     try:
         layout = find_layout(lines, delimiter, decimal)

@@ -18,6 +18,10 @@ _LONGEST_PREAMBLE = 300
 _LONGEST_FOOTER = 20
 _SHORTEST_AXIS = 8
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d|\d+[- ][^\W\d]{3,9}[- ]\d+")
+_TALLEST_HEADER = 3
+_UNIT = re.compile(
+    r"[(\[].*|\S{0,3}[/°%^]\S{0,4}|[kMmµunhc]?(s|m|g|V|A|W|Pa|Hz)|K|C|dB|cm-1|counts"
+)
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum(me|a)?|gesamt|mean|mittelwert|average|avg|median|min(imum)?"
     r"|max(imum)?|count|std\.? ?(dev)?",
@@ -79,7 +83,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None, decimal: str | None
     names = grid.names(above[-1:] if header_is_axis else above)
     marks, warnings = grid.decimal_marks(decimal)
     return Layout(
-        splitter, rows[start:stop], names, marks, header_is_axis, grid.is_dated(), warnings
+        splitter, rows[start:stop], names, marks, header_is_axis, bool(grid.dated), warnings
     )
 
 
@@ -136,7 +140,7 @@ def _rises(values: Sequence[float]) -> bool:
 
 def _is_in_order(cells: Sequence[str], fewest: int = _SHORTEST_AXIS) -> bool:
     """Whether the cells are numbers that only rise or only fall."""
-    filled = [cell for cell in cells if cell.strip()]
+    filled = [cell for cell in cells if not is_gap(cell)]
     mark = proven_mark(filled) or "."
     values = [value for cell in filled if (value := parse_number(cell, mark)) is not None]
     return len(values) == len(filled) >= fewest and (_rises(values) or _rises(values[::-1]))
@@ -179,34 +183,26 @@ class _Grid:
             for at, cells in enumerate(self.columns)
             if (numbers := sum(map(is_number, cells))) and numbers >= sum(map(_is_text, cells))
         ]
-        self.stamped = [
+        self.dated = [
             at
             for at, cells in enumerate(self.columns)
-            if 2 * sum(bool(re.search(r"\d", cell)) for cell in cells) > len(cells)
+            if at not in self.numeric
+            and 2 * sum(bool(_DATE.match(unquote(cell))) for cell in cells) > len(cells)
         ]
 
-    def is_dated(self) -> bool:
-        texts = (self.columns[at] for at in self.stamped if at not in self.numeric)
-        return any(_DATE.match(unquote(cells[len(cells) // 2])) for cells in texts)
-
-    def _labelled(self, row: list[str]) -> bool:
-        """Whether the row starts with a word where the data has numbers or time stamps."""
-        return 0 in self.stamped and _is_text(row[0]) and not re.search(r"\d", row[0])
-
     def _holds_data(self, row: list[str]) -> bool:
+        if 0 in self.dated and len(row) == self.width:
+            return any(map(str.isdigit, row[0]))
+        if (0 in self.numeric and _is_text(row[0])) or 2 * len(row) <= self.width:
+            return False
         cells = [row[at] for at in self.numeric if at < len(row)]
         texts = sum(map(_is_text, cells))
-        if self._labelled(row) or (0 in self.numeric and _is_text(row[0])):
-            return False
-        wide = 2 * len(row) > self.width and not (len(row) == 1 and self.width > 1)
-        stated = any(not is_gap(cell) for cell in row) or all(map(str.strip, row))
-        dated = 0 not in self.numeric and len(row) == self.width and _DATE.match(unquote(row[0]))
-        return wide and stated and (bool(dated) or 2 * texts <= len(cells) > texts)
+        return 2 * texts <= len(cells) > texts and any(cell.strip(' "-') for cell in row)
 
     def _is_header(self, row: list[str]) -> bool:
         return len(row) >= self.width > 1 and all(
             _is_text(row[at]) and not unquote(row[at])[0].isdigit()
-            for at in {*self.numeric, *self.stamped}
+            for at in {*self.numeric, *self.dated}
         )
 
     def first_data_row(self, head: list[list[str]]) -> int:
@@ -226,13 +222,14 @@ class _Grid:
         return summary or not self._holds_data(row)
 
     def names(self, above: list[list[str]]) -> list[str]:
-        """The fullest of the rows above the data; of names and units, the names."""
+        """The lowest of the rows above the data that has most names, and not units or numbers."""
 
         def fullness(row: list[str]) -> int:
-            return len({unquote(cell) for cell in row} - {""})
+            cells = {unquote(cell) for cell in row}
+            return sum(_is_text(cell) and not _UNIT.fullmatch(cell) for cell in cells)
 
-        fitting = [row for row in above[-3:] if self.width - 1 <= len(row) <= self.width + 1]
-        names = [unquote(cell) for cell in max(fitting, key=fullness, default=[])]
+        fitting = [row for row in above[-_TALLEST_HEADER:] if abs(len(row) - self.width) <= 1]
+        names = [unquote(cell) for cell in max(reversed(fitting), key=fullness, default=[])]
         if len(names) == self.width - 1 and (self.width - 1 in self.numeric):
             names.insert(0, "")
         return (names + [""] * self.width)[: self.width]

@@ -16,6 +16,8 @@ from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import Method, PaperSettings, Polarity, Quality, SeriesNoise, SeriesOptions
 
 _REACH = {"fast": 5, "normal": 7, "best": 10}
+# Larger numbers are sentinels, such as the largest float, and would overflow our sums.
+_LARGEST = 1e100
 _SAMPLES_AT_ONCE = 1 << 16
 _PAPER_FRAME_LENGTH = 64
 _SAMPLES_FOR_AXIS = 100_000
@@ -84,6 +86,7 @@ def restore_series(samples: np.ndarray, request: Request) -> Restoration:
     axis = series_axis(samples, options.axis)
     series = as_series(samples, axis).astype(float)
     missing = ~np.isfinite(series)
+    np.clip(series, -_LARGEST, _LARGEST, out=series)
     masked = _marks("mask", request.mask, samples.shape, axis)
     wanted = masked | (missing & options.fill)
     gaps = masked | missing

@@ -49,10 +49,11 @@ def select(table: Table, requested: Sequence[str], axis: int | None) -> Selectio
         found = 0 if axis is None else series_axis(table.values, axis)
         return Selection(columns, found, is_log and found == 0)
 
-    unnamed = [not (_TIME.fullmatch(name) or _PLACE.fullmatch(name)) for name in names]
+    may_be_measured = [not (_TIME.fullmatch(name) or _PLACE.fullmatch(name)) for name in names]
     if table.layout.header_is_axis:
-        unnamed = [is_number(name) for name in table.names]
-    columns = np.flatnonzero(unnamed).tolist()
+        first = next((at for at, name in enumerate(table.names) if is_number(name)), 0)
+        may_be_measured[:first] = [False] * first
+    columns = np.flatnonzero(may_be_measured).tolist()
     if columns:
         axis = series_axis(table.values[:, columns], axis)
         columns = _along_rows(table, columns) if axis else _down_columns(table, columns)

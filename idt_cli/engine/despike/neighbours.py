@@ -10,6 +10,7 @@ _SHORTEST_SERIES = 32
 _LEAST_CORRELATION = 0.6
 _LAG = 4
 _MOST_GAIN = 3.0
+_FAINTEST = 1e-30
 
 
 def find_echo(series: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -25,6 +26,8 @@ def find_echo(series: np.ndarray, rows: np.ndarray) -> np.ndarray:
     nearby = series[firsts[0] : firsts[-1] + count + 1]
     detail = nearby - coarse_median(nearby)
     strength = np.abs(running_median(detail, 5)).mean(axis=1, keepdims=True)
+    # Where only single samples move, they are the measure.
+    strength = np.maximum(strength, _FAINTEST * np.abs(detail).max(axis=1, keepdims=True))
     detail /= np.where(strength > 0, strength, 1)
     others = firsts[:, None] + np.arange(count)
     others += others >= rows[:, None]

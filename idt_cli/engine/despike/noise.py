@@ -100,7 +100,7 @@ class SpikeNoise:
         value = self.observed[rows, places]
         outside = (value < trusted.min(axis=1)[rows]) | (value > trusted.max(axis=1)[rows])
         leap = value - (self.observed[rows, places - 1] + self.observed[rows, places + 1]) / 2
-        surprise = (leap / spread[rows]) ** 2 / 2
+        surprise = leap**2 / (2 * spread[rows] ** 2)
         return np.ma.filled(surprise * (outside & (step < spread)[rows]), 0)
 
     def _beyond_the_bar(self, surprise: np.ndarray, rows: np.ndarray) -> np.ndarray:

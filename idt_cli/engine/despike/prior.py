@@ -19,6 +19,7 @@ _GAIN_DOUBT = 0.35
 _SHIFT_DOUBT = 0.3
 # The squared error that a run may add to a band's fit and still be part of the band.
 _BAND_MISFIT, _BAND_MISFIT_A_SAMPLE = 10.0, 3.0
+_BAND_LOUDEST = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ class WindowPrior:
             whole, _, _ = self._windows(rows[batch], starts[batch] + width // 2, run, banded=True)
             around = replace(whole, trusted=whole.trusted & ~run)
             misfit = self.accounts.band_misfit(around)
-            loudness = np.maximum(misfit / np.maximum(around.trusted.sum(axis=1), 1), 1)
+            loudness = np.clip(misfit / np.maximum(around.trusted.sum(axis=1), 1), 1, _BAND_LOUDEST)
             added = self.boldness**2 * (self.accounts.band_misfit(whole) - misfit) / loudness
             verdicts[batch] = added < _BAND_MISFIT + _BAND_MISFIT_A_SAMPLE * width
         return verdicts

@@ -46,18 +46,20 @@ def find_smeared_spikes(samples: np.ndarray, boldness: float) -> np.ndarray:
     return found
 
 
+def _roughness(samples: np.ndarray, lag: int) -> float:
+    """The deviation of the white noise that would bend as much over this lag."""
+    bends = samples[2 * lag :] - 2 * samples[lag:-lag] + samples[: -2 * lag]
+    return MEDIAN_TO_SIGMA * float(np.median(np.abs(bends))) / 6**0.5
+
+
 def _grain(samples: np.ndarray) -> tuple[int, float]:
     """The lag from which smooth noise looks white, and its deviation. 0 for any other noise."""
     if len(samples) < _SHORTEST_SERIES:
         return 0, 0.0
-
-    def roughness(lag: int) -> float:
-        bends = samples[2 * lag :] - 2 * samples[lag:-lag] + samples[: -2 * lag]
-        return MEDIAN_TO_SIGMA * float(np.median(np.abs(bends))) / 6**0.5
-
-    if roughness(1) >= _SMOOTH_SHARE * roughness(_COARSEST_GRAIN - 1):
+    if _roughness(samples, 1) >= _SMOOTH_SHARE * _roughness(samples, _COARSEST_GRAIN - 1):
         return 0, 0.0
-    by_lag = np.array([roughness(lag) for lag in range(1, _LONGEST_LAG + 1)])
+    detail = samples - running_median(samples[None], 2 * _LONGEST_LAG + 1)[0]
+    by_lag = np.array([_roughness(detail, lag) for lag in range(1, _LONGEST_LAG + 1)])
     near, far = by_lag[2 : _LONGEST_LAG // 2].mean(), by_lag[_LONGEST_LAG // 2 :].mean()
     grain = 1 + int(np.argmax(by_lag >= _GRAIN_SHARE * far))
     is_white_beyond = far < _MOST_GROWTH * near

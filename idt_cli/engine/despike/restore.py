@@ -16,7 +16,7 @@ SHORTEST_SERIES = 8
 _DOUBTFUL_SURPRISE = 4.0
 _MOST_STEPS = 30
 _CROWDED_SHARE = 0.02
-# Sentinels such as 1e300 are cut down to this many spreads, so that their squares stay finite.
+# Sentinels such as 9.9e37 are cut down to this many spreads, so that their squares stay finite.
 _FARTHEST = 1e30
 _PREDICTED_GAP_REACH = 2
 
