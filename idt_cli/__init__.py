@@ -15,6 +15,7 @@ _HOMES = {
     "Separation": "engine.loop",
     "denoise_audio": "pipelines.audio",
     "denoise_image": "pipelines.image",
+    "denoise_video": "pipelines.video",
     "estimate_noise": "pipelines.image",
     "denoise_series": "pipelines.series",
     "separate": "pipelines.separate",

@@ -12,9 +12,10 @@ ImageMethod = Literal["adaptive", "alg1", "alg2", "amf", "acwmf"]
 ImageNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "specks"]
 AudioNoise = Literal["auto", "clicks", "dropouts"]
 Damage = Literal[
-    "spn", "rvin", "mixed", "missing", "spikes", "hot", "specks",
+    "spn", "rvin", "mixed", "missing", "spikes", "hot", "specks", "stuck",
     "tick", "click", "crackle", "pop", "dropout", "vinyl", "ring",
 ]  # fmt: skip
+VideoNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "stuck", "dropouts"]
 SeriesNoise = Literal["auto", "spikes"]
 Model = Literal["lowrank", "text", "dct"]
 Polarity = Literal["both", "bright", "dark"]
@@ -90,6 +91,27 @@ class ImageOptions:
         check_choice("method", self.method, get_args(ImageMethod))
         check_choice("noise", self.noise or "auto", get_args(ImageNoise))
         if self.method != "adaptive" and self.noise in ("hot", "specks"):
+            raise SettingError(f"noise {self.noise} needs the adaptive method, not {self.method}")
+        check_choice("quality", self.quality, get_args(Quality))
+        check_choice("polarity", self.polarity, get_args(Polarity))
+        check_sensitivity(self.sensitivity)
+
+
+@dataclass(frozen=True)
+class VideoOptions:
+    """How to restore a video. `denoise_video` explains each field."""
+
+    method: Method = "adaptive"
+    noise: VideoNoise | None = None
+    quality: Quality = "normal"
+    sensitivity: float = 1.0
+    polarity: Polarity = "both"
+    paper: PaperSettings = PaperSettings()
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, get_args(Method))
+        check_choice("noise", self.noise or "auto", get_args(VideoNoise))
+        if self.method != "adaptive" and self.noise in ("hot", "stuck", "dropouts"):
             raise SettingError(f"noise {self.noise} needs the adaptive method, not {self.method}")
         check_choice("quality", self.quality, get_args(Quality))
         check_choice("polarity", self.polarity, get_args(Polarity))

@@ -50,6 +50,7 @@ def corrupt(batch: Batch, **choices: Any) -> None:
     \b
     Any medium:       spn, rvin, mixed, missing, spikes
     Pictures, video:  hot, specks
+    Video:            stuck, dropout
     Sound:            tick, click, crackle, pop, dropout, vinyl, ring
     """
     from idt_cli.pipelines.corrupt import corrupt_file

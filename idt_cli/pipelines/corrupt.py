@@ -10,6 +10,7 @@ import numpy as np
 from idt_cli.corruption import pictures, sounds
 from idt_cli.corruption.detector import add_hot_pixels, add_specks
 from idt_cli.corruption.series import add_spikes
+from idt_cli.corruption.video import add_line_dropouts, add_stuck_pixels
 from idt_cli.errors import DataError, FileError
 from idt_cli.formats.arrays import read_array, write_array
 from idt_cli.formats.pictures import open_picture, write_picture
@@ -31,6 +32,7 @@ _TYPICAL_DENSITY = dict.fromkeys(pictures.KINDS, 0.1) | {
     "hot": 0.001,
     "specks": 0.005,
 }
+_TYPICAL_OF_VIDEO = {"stuck": 0.001, "dropout": 0.005}
 # Clicks are sized by the loudness of their block, so a short recording is a single one.
 _BLOCK_SECONDS = 30
 _FULL_SCALE = (-1.0, 1.0)
@@ -76,6 +78,16 @@ class _Damage:
         if span is not None and samples.dtype.kind in "iu":
             damaged = damaged.clip(int(span[0]), int(span[1]))
         return np.where(np.isnan(samples), samples, damaged)
+
+    def add_to_plane(self, plane: np.ndarray, number: int, span: tuple[float, float]) -> np.ndarray:
+        """As `add`, with the faults of video too. A pixel is stuck in every plane of one `number`."""
+        if self.kind not in _TYPICAL_OF_VIDEO:
+            return self.add(plane, span)
+        if self._density is None:
+            self._density = _TYPICAL_OF_VIDEO[self.kind]
+        if self.kind == "stuck":
+            return add_stuck_pixels(plane, self._density, (self._options.seed, number), span)
+        return add_line_dropouts(plane, self._density, self._rng, span)
 
     def count(self, clean: np.ndarray, stored: np.ndarray, *, is_frame: bool = False) -> None:
         (self.tally.add_frame if is_frame else self.tally.add_block)(clean, stored)
@@ -139,7 +151,7 @@ def _corrupt_video(job: Job, options: CorruptOptions) -> Outcome:
     """Each plane is hit on its own, as it is stored."""
     if options.whole_pixels:
         raise DataError("--whole-pixels does not suit a video, whose planes may differ in size")
-    damage = _Damage(options, "spn", (*_ANY_MEDIUM, *_OF_FRAMES), "a video")
+    damage = _Damage(options, "spn", (*_ANY_MEDIUM, *_OF_FRAMES, *_TYPICAL_OF_VIDEO), "a video")
     with contextlib.ExitStack() as files:
         video = files.enter_context(open_video(job.source, job.limits))
         writer = job.output and files.enter_context(
@@ -147,7 +159,10 @@ def _corrupt_video(job: Job, options: CorruptOptions) -> Outcome:
         )
         damage.tally = Tally(video.layout.peak)
         for count, frame in enumerate(video.frames()):
-            planes = tuple(damage.add(plane, (0, video.layout.peak)) for plane in frame.planes)
+            planes = tuple(
+                damage.add_to_plane(plane, number, (0, video.layout.peak))
+                for number, plane in enumerate(frame.planes)
+            )
             for clean, damaged in zip(frame.planes, planes, strict=True):
                 damage.count(clean, damaged, is_frame=True)
             if writer:

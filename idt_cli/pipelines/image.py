@@ -62,10 +62,10 @@ def denoise_image(
     if estimate is not None and (bayer or stack):
         raise SettingError("an estimate is for one plain picture; it cannot go with bayer or stack")
     image = np.asarray(image)
-    frames = _as_frames(image, stack)
-    colours = _colours(frames, alpha)
+    frames = as_frames(image, stack)
+    colours = colour_channels(frames, alpha)
     marks = [
-        _as_marks(name, m, image, frames) for name, m in (("mask", mask), ("protect", protect))
+        as_marks(name, m, image, frames) for name, m in (("mask", mask), ("protect", protect))
     ]
 
     def context(index: int) -> Context:
@@ -89,12 +89,12 @@ def estimate_noise(image: Any, *, alpha: bool | None = None) -> NoiseEstimate:
 
     `image` is anything that numpy can read. For one too large for memory, pass a typical part.
     """
-    frames = _as_frames(np.asarray(image), stack=False)
+    frames = as_frames(np.asarray(image), stack=False)
     with single_threaded_blas():
-        return image_frame.survey_frame(frames[0, ..., _colours(frames, alpha)], usable_cores())
+        return image_frame.survey_frame(frames[0, ..., colour_channels(frames, alpha)], usable_cores())
 
 
-def _as_frames(image: np.ndarray, stack: bool) -> np.ndarray:
+def as_frames(image: np.ndarray, stack: bool) -> np.ndarray:
     """(frames, rows, columns, channels) in native byte order."""
     if image.dtype.kind not in "biuf" or image.itemsize > 8:
         raise DataError(f"a picture must hold integers, floats or bools, got {image.dtype}")
@@ -111,14 +111,14 @@ def _as_frames(image: np.ndarray, stack: bool) -> np.ndarray:
     return frames.astype(image.dtype.newbyteorder("="), copy=False)
 
 
-def _colours(frames: np.ndarray, alpha: bool | None) -> slice:
+def colour_channels(frames: np.ndarray, alpha: bool | None) -> slice:
     channels = frames.shape[3]
     if alpha and channels == 1:
         raise DataError("a picture of one channel has no alpha")
     return slice(channels - (channels in (2, 4) if alpha is None else alpha))
 
 
-def _as_marks(
+def as_marks(
     name: str, marks: np.ndarray | None, image: np.ndarray, frames: np.ndarray
 ) -> np.ndarray | None:
     if marks is None:

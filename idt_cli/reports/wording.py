@@ -14,6 +14,7 @@ _NOISE_NAMES = {
     "mixed": "mixed noise",
     "missing": "missing samples",
     "hot": "hot pixels",
+    "stuck": "stuck pixels",
 }
 STATUS_NAMES = {
     "ok": "ok",

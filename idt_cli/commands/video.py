@@ -1,0 +1,46 @@
+"""`idt video`."""
+
+from functools import partial
+from typing import Any, get_args
+
+import click
+
+from idt_cli.commands import options
+from idt_cli.commands.batch import Batch, Medium, Stream
+from idt_cli.commands.runner import run_batch
+from idt_cli.settings import Method, Polarity, VideoNoise, VideoOptions
+
+EXAMPLES = """
+idt video tape.avi                        # writes tape.denoised.mkv, lossless
+idt video noisy.y4m -o out.y4m --reference clean.y4m --preview look.png
+idt video camera.mp4 --mask defects.png -o fixed.mp4
+ffmpeg -i in.mp4 -f yuv4mpegpipe - | idt video - --quality fast | ffplay -
+"""
+
+_MEDIUM = Medium("video", ("video",), stream=Stream(".y4m", b"YUV4MPEG2"))
+
+
+@options.command(EXAMPLES)
+@click.option(
+    "--noise",
+    type=click.Choice(get_args(VideoNoise), case_sensitive=False),
+    help="The kind of damage. The default, unless there is a --mask, is auto: all but hot.",
+)
+@options.quality
+@options.sensitivity
+@options.method(Method)
+@options.choice("--polarity", Polarity, "Repair only impulses that are brighter, or darker.")
+@options.mask
+@options.protect
+@options.restoring
+@options.paper
+def video(batch: Batch, **choices: Any) -> None:
+    """Restore video, using neighbouring frames.
+
+    Removes impulses, stuck pixels and line dropouts. Each INPUT is a file, a folder, or - for
+    standard input. By default the result is NAME.denoised.y4m for Y4M, and otherwise lossless
+    NAME.denoised.mkv with the same audio, time stamps and aspect, which needs the [video] extra.
+    """
+    from idt_cli.pipelines.video_file import restore_video_file
+
+    run_batch(batch, _MEDIUM, partial(restore_video_file, options=VideoOptions(**choices)))

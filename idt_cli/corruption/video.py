@@ -1,0 +1,28 @@
+"""The faults of video: pixels that stay stuck, and dropouts along its lines."""
+
+import numpy as np
+
+from idt_cli.corruption.pictures import add_impulses
+
+# In samples. The shortest is about what a scratch on tape takes out.
+_DROPOUT_LENGTHS = (8, 64)
+
+
+def add_stuck_pixels(
+    plane: np.ndarray, density: float, seed: tuple[int, ...], span: tuple[float, float]
+) -> np.ndarray:
+    """With one `seed`, every frame gets the same values at the same places: two thirds at a rail."""
+    rng = np.random.default_rng(seed)
+    return add_impulses(plane, "mixed", density, rng, span=span)
+
+
+def add_line_dropouts(
+    plane: np.ndarray, density: float, rng: np.random.Generator, span: tuple[float, float]
+) -> np.ndarray:
+    """Short white and black streaks, one row high, over about `density` of (rows, columns)."""
+    damaged = plane.copy()
+    for _ in range(rng.poisson(density * plane.size / np.mean(_DROPOUT_LENGTHS))):
+        length = min(int(rng.integers(*_DROPOUT_LENGTHS, endpoint=True)), plane.shape[1])
+        row, start = rng.integers((len(plane), plane.shape[1] - length + 1))
+        damaged[row, start : start + length] = rng.choice(span)
+    return damaged

@@ -1,0 +1,37 @@
+"""What the searches for stuck pixels and dropouts need of each frame, worked out once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idt_cli.engine.picture.estimate import WHITE
+from idt_cli.engine.video.draft import Part
+
+BORDER = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Clues:
+    """A part as uint8 levels, with a mirrored `BORDER` around each plane.
+
+    `floor` and `ceiling` are its estimate, but black and white where that is only a repair.
+    """
+
+    observed: np.ndarray
+    estimate: np.ndarray
+    floor: np.ndarray
+    ceiling: np.ndarray
+
+    @classmethod
+    def of(cls, part: Part) -> "Clues":
+        observed, estimate = (
+            np.pad(part.noise.to_bytes(planes), ((0, 0), (BORDER,) * 2, (BORDER,) * 2), "reflect")
+            for planes in (part.observed, part.estimate)
+        )
+        repaired = (observed != estimate) * np.uint8(WHITE)
+        return cls(observed, estimate, estimate & ~repaired, estimate | repaired)
+
+
+def inside(planes: np.ndarray) -> np.ndarray:
+    """A view without the border."""
+    return planes[:, BORDER:-BORDER, BORDER:-BORDER]

@@ -1,0 +1,75 @@
+"""Finding the impulses of each frame, on one scale for the whole video."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
+from idt_cli.engine.picture.survey import blank_estimate
+from idt_cli.pipelines.image_context import Context
+from idt_cli.pipelines.image_noise import survey_as_asked
+from idt_cli.settings import ImageOptions
+
+Span = tuple[float, float]
+
+# Black and white in limited-range video, in 8 bits. Chroma ends at 240.
+_LIMITED_LOWS, _LIMITED_HIGHS = (16,), (235, 240)
+# A level must hold this many times the samples of the next one out to be worth trying as a rail.
+_SPIKE = 4
+# A scene that uses this share of the range has ordinary contrast.
+_ORDINARY_CONTRAST = 0.25
+# One frame's survey can overlook noise that is rarer than this, and no other.
+_EASILY_MISSED = 0.01
+
+
+def scale_of(planes: np.ndarray, span: Span) -> NoiseEstimate:
+    """The levels of (channels, rows, columns), with no noise."""
+    own = blank_estimate(planes)
+    used = own.contrast * (own.span[1] - own.span[0]) / (span[1] - span[0])
+    return replace(own, span=span, contrast=min(used / _ORDINARY_CONTRAST, 1.0) or 1.0)
+
+
+def survey_planes(planes: np.ndarray, span: Span, options: ImageOptions) -> NoiseEstimate:
+    """Salt and pepper lie at the planes' extremes, or at limited range's, with overshoot beyond."""
+    scale = scale_of(planes, span)
+    noise = _survey(planes, scale, options)
+    if (noise.pepper and noise.salt) or planes.dtype.kind != "u":
+        return noise
+    low, high = scale.rails
+    step = int(span[1] + 1) // (WHITE + 1)
+    if not noise.pepper:
+        low = _spike(planes, (step * level for level in _LIMITED_LOWS), -1) or low
+    if not noise.salt:
+        high = _spike(planes, (step * level for level in _LIMITED_HIGHS), +1) or high
+    if (low, high) == scale.rails or high - low < 2:
+        return noise
+    overshoot = (planes < low) | (planes > high)
+    within = np.where(overshoot, planes.clip(int(low) + 1, int(high) - 1), planes)
+    limited = _survey(within, replace(scale, rails=(low, high)), options)
+    return limited if limited.pepper + limited.salt > noise.pepper + noise.salt else noise
+
+
+def _survey(planes: np.ndarray, scale: NoiseEstimate, options: ImageOptions) -> NoiseEstimate:
+    noise = survey_as_asked(scale.to_bytes(planes).transpose(1, 2, 0), options, Context())
+    return replace(noise, span=scale.span, rails=scale.rails, contrast=scale.contrast)
+
+
+def _spike(planes: np.ndarray, levels: Iterable[int], outward: int) -> int | None:
+    for level in levels:
+        count = np.count_nonzero(planes == level)
+        if count and count > _SPIKE * (1 + np.count_nonzero(planes == level + outward)):
+            return level
+    return None
+
+
+def agree_on_noise(own: NoiseEstimate, others: list[NoiseEstimate]) -> NoiseEstimate:
+    """A frame with too few impulses to be sure of takes the noise that those around it have."""
+    noisy = sorted(
+        (other for other in others if other.kind != "none" and other.span == own.span),
+        key=lambda other: other.density,
+    )
+    if own.kind != "none" or len(noisy) < max(2, len(others) / 3):
+        return own
+    typical = noisy[len(noisy) // 2]
+    return typical if typical.density < _EASILY_MISSED else own
