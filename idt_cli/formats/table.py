@@ -96,12 +96,12 @@ class _RowReader:
             values[:, column], texts[:, column] = _parse_column(cells[at::width], mark)
 
         # A row without numbers is a gap, unless it is bare delimiters or a repeated header.
-        kept = ~np.isnan(values).all(axis=1)
-        for at in np.flatnonzero(~kept):
+        kept = np.asarray(~np.isnan(values).all(axis=1))
+        for at in np.flatnonzero(~kept).tolist():
             row = cells[at * width : (at + 1) * width]
             kept[at] = any(map(str.strip, row)) and not (texts[at].sum() > 1)
         places = list(self.layout.marks)
-        for at, column in np.argwhere(texts & kept[:, None]):
+        for at, column in np.argwhere(texts & kept[:, None]).tolist():
             self.unreadable.append((rows[at], cells[at * width + places[column]].strip()))
         return np.array(rows, np.intp)[kept], values[kept]
 

@@ -1,5 +1,6 @@
 """Remove spikes from an array of spectra or sensor readings."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -158,7 +159,7 @@ def _marks(name: str, marks: np.ndarray | None, shape: tuple[int, ...], axis: in
     if given.shape == shape:
         return as_series(given, axis)
     if given.size == shape[axis] == max(given.shape, default=0):
-        return np.tile(given.ravel(), (np.prod(shape) // shape[axis], 1))
+        return np.tile(given.ravel(), (math.prod(shape) // shape[axis], 1))
     raise DataError(
         f"the {name} has shape {given.shape}, but it should be {shape} or ({shape[axis]},)"
     )

@@ -102,6 +102,16 @@ def test_a_line_that_neighbours_share_stays():
     assert denoise_series(spectra, neighbours=False).changed[:, 150].all()
 
 
+def test_neighbours_expose_a_wide_track_but_not_a_passing_band():
+    bands = 3000 * material.lorentzian(len(TIME), 400, 5) + 500 * np.sin(TIME / 9) ** 20
+    spectra = np.random.default_rng(0).poisson(np.tile(300 + bands, (8, 1))).astype(float)
+    spectra[2, 108:118] += [150, 500, 1300, 2000, 2300, 1900, 1300, 900, 700, 200]
+    spectra[5] += 2000 * material.lorentzian(len(TIME), 226, 5)
+    rows, places = np.nonzero(denoise_series(spectra).changed)
+    assert set(rows) == {2}
+    assert set(range(108, 118)) <= set(places) <= set(range(106, 120))
+
+
 def test_resampling_tells_a_smeared_spike_from_a_band():
     smeared = gaussian_filter1d(noise(1500) + 150 * (np.arange(1500) == 300), 1.3)
     bands = 200 * material.lorentzian(1500, 1100, 60) + 30 * material.lorentzian(1500, 700, 5)

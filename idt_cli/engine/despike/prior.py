@@ -17,6 +17,8 @@ _RELIEF_PRECISION = 2e-3
 # How far a band may differ from the neighbours': a share of its height, and samples sideways.
 _GAIN_DOUBT = 0.35
 _SHIFT_DOUBT = 0.3
+# A band brings noise of its own, which stands bare once the band is taken off.
+_SHOT_NOISE = 0.04
 # The squared error that a run may add to a band's fit and still be part of the band.
 _BAND_MISFIT, _BAND_MISFIT_A_SAMPLE = 10.0, 3.0
 _BAND_LOUDEST = 4.0
@@ -107,6 +109,7 @@ class WindowPrior:
         scale = np.maximum(self.survey.scale[rows, places], least)
         shared = np.full((len(rows), 1, 1), _FREE_LEVEL)
         if self.echo is not None:
+            scale = np.hypot(scale, _SHOT_NOISE * self.echo[rows, places])
             ways = _echo_ways(self.echo, *window)
             scale = np.maximum(scale, _RELIEF_PRECISION * np.abs(ways).max(axis=(1, 2)))
             ways /= scale[:, None, None]

@@ -6,9 +6,9 @@ import numpy as np
 
 from idt_cli.engine.despike.noise import SpikeNoise
 from idt_cli.engine.despike.prior import WindowPrior
-from idt_cli.engine.despike.resampled import find_smeared_spikes
 from idt_cli.engine.despike.running import bridged, widened
 from idt_cli.engine.despike.survey import Survey, find_quantum, survey
+from idt_cli.engine.despike.wide import find_smeared_spikes, find_tracks
 from idt_cli.engine.loop import Step, pull_apart
 
 SHORTEST_SERIES = 8
@@ -80,7 +80,7 @@ def _despike(
     quantum = np.array([find_quantum(row[~lost]) for row, lost in zip(series, gaps, strict=True)])
     quantum /= spread[:, 0]
     surveyed = survey(observed, gaps, quantum, reach)
-    prominence = surveyed.prominence
+    prominence, scale = surveyed.prominence, surveyed.scale
     found = _separate(observed, gaps, wanted, echo / spread, surveyed=surveyed, boldness=boldness)
     cleaned, spikes = found.signal, found.spikes
 
@@ -95,9 +95,14 @@ def _despike(
         again = _separate(*parts, surveyed=surveyed, boldness=boldness)
         cleaned[crowded], spikes[crowded] = again.signal, again.spikes
 
-    smeared = np.array([find_smeared_spikes(row, boldness) for row in cleaned]) & ~gaps
-    spikes |= smeared
-    repaired = bridged(cleaned, smeared) * spread + centre + echo
+    wide = np.zeros_like(gaps)
+    for row in range(len(series) if boldness else 0):
+        wide[row] = find_smeared_spikes(cleaned[row], boldness)
+        wide[row] |= find_tracks(
+            observed[row], cleaned[row], echo[row] / spread[row], scale[row] / boldness
+        )
+    spikes |= wide & ~gaps
+    repaired = bridged(cleaned, wide) * spread + centre + echo
     return Despiked(np.where(spikes | wanted, repaired, whole), spikes, found.iterations)
 
 
