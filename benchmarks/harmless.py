@@ -65,8 +65,8 @@ def run() -> Iterator[Table]:
     yield Table(
         "Text, graphics and awkward pictures under noise",
         "The least gain over the input at 1%, 5% and 20% of SPN and of RVIN, which must not be "
-        "negative; and at 5% the lead over the better of the input and a 3×3 median, which for text "
-        "and graphics must be 3 dB.",
+        "negative; and at 5% the lead over the better of the input and a 3×3 median, which for "
+        "text and graphics must be 3 dB.",
         ["Picture", "Least gain, dB", "Lead at 5% SPN", "Lead at 5% RVIN", ""],
         [
             noisy_row(name, picture, name in graphics)

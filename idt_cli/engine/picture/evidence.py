@@ -36,6 +36,10 @@ class Bounds:
         room += np.uint8(margin)
         return cls(np.maximum(least, room) - room, np.minimum(most, ~room) + room)
 
+    @classmethod
+    def of_ring(cls, levels: np.ndarray, margin: int) -> "Bounds":
+        return cls.between(over(np.minimum, levels, RING), over(np.maximum, levels, RING), margin)
+
     @property
     def exposure(self) -> np.ndarray:
         """How many of the 256 levels are ruled out."""
@@ -111,6 +115,14 @@ class Evidence:
         weight = _MOST_SAY / np.maximum(expected, _MOST_SAY)
         expected, found = pool(weight * expected), pool(weight * found)
         return (expected >= 3 * _MOST_SAY) & (found < expected / 8)
+
+    def fully_noisy(self, cells: np.ndarray) -> np.ndarray:
+        """The given cells, less those with far fewer hits than the others' rate would give."""
+        hits, trials = self.hits.sum(axis=0), self.trials.sum(axis=0)
+        for _ in range(4):
+            expected = trials * hits[cells].sum() / max(trials[cells].sum(), 1)
+            cells = cells & (hits >= expected - 2.5 * np.sqrt(expected * self.channels))
+        return cells
 
     def noisy_cells(self, densities: np.ndarray) -> np.ndarray:
         """The cells to repair. Dense noise gets a rim: a cell that it half covers looks clean."""

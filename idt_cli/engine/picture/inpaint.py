@@ -81,7 +81,7 @@ class Plan:
 
 def plan_for(density: float, quality: Quality, contrast: float = 1.0) -> Plan:
     """The more is unknown, the more steps it takes for the known samples to be felt."""
-    few, more = {"fast": (1.4, 4), "normal": (4, 18), "best": (20, 50)}[quality]
+    few, more = {"fast": (1, 4), "normal": (3, 20), "best": (20, 50)}[quality]
     steps = max(round(few + more * density), 2)
     thresholds = (contrast * (3 + 12 * density), contrast * (0.5 + density + 2 / steps))
     return Plan(steps, thresholds, (1.45 + density, (1.6 + density) / steps**0.65))

@@ -84,7 +84,7 @@ def _parts_to_try(evidence: Evidence, clean: np.ndarray, posterised: bool) -> li
         return [np.ones_like(clean)]
     # Cells on the edge of the noisy part would dilute it.
     inner = near_hits & (pool(clean.astype(int)) == 0)
-    busy = inner if inner.any() else near_hits
+    busy = evidence.fully_noisy(inner if inner.any() else near_hits)
     # In a drawing the busiest part may well be dithering, and the quiet part shows the true noise.
     return [clean, busy] if posterised else [busy, clean]
 

@@ -7,7 +7,7 @@ import numpy as np
 from idt_cli.engine.picture import blind, rails, recurrence
 from idt_cli.engine.picture.blind import Verdict
 from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
-from idt_cli.engine.picture.evidence import RANDOM, Evidence, find_hits
+from idt_cli.engine.picture.evidence import Bounds, Evidence
 from idt_cli.engine.picture.inks import find_inks, has_hard_edges
 from idt_cli.engine.picture.inpaint import inpaint, plan_for, rough_fill
 from idt_cli.engine.picture.tiles import BLOCK, Patches, Tile
@@ -109,7 +109,7 @@ class Window:
         start = rough_fill(levels, stuck) if stuck.any() else levels
         suspects, median = blind.first_guess(start, noise.local_density, noise.contrast)
         if noise.local_density < _RARE:
-            suspects = find_hits(self._bytes, noise.rail_bytes)[0][RANDOM]
+            suspects = Bounds.of_ring(self._bytes, margin=6).rule_out(self._bytes)
             if not (suspects | stuck).any():
                 return None
             patches = Patches.where_cheaper(suspects | stuck)

@@ -1,0 +1,60 @@
+# Every target sets up what it needs in .venv, at the versions in requirements.lock.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+RESTORE = $(BIN)/idt $(1) sample_data/$(2).noisy.$(3) -o out/$(2).$(3) \
+	--reference sample_data/$(2).clean.$(3) --report out/$(2).html
+
+.PHONY: demo test lint bench check-install samples lock clean
+
+demo: .venv/.run  ## Restore the samples into out/, each with an HTML report
+	@mkdir -p out
+	@$(call RESTORE,image,cat,png)
+	@$(call RESTORE,image,camera,png)
+	@$(call RESTORE,image,stars,tif)
+	@$(call RESTORE,image,page,png)
+	@$(call RESTORE,audio,music,flac)
+	@$(call RESTORE,video,clip,y4m)
+	@$(call RESTORE,series,spectra,csv)
+	@$(call RESTORE,separate --model lowrank,matrix,npy)
+	@$(call RESTORE,separate --model text,caption,png)
+	@$(BIN)/idt synth --size 200x200 --trials 3 --report out/synth.html
+	@echo "The results are in out/. Open out/cat.html to compare before and after."
+
+test: .venv/.dev
+	$(BIN)/python -m pytest --numprocesses auto
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench  ## Rewrite docs/benchmarks.md; SUITES="audio video" runs only those
+	$(BIN)/python -m compileall -q idt_cli
+	$(BIN)/python -m benchmarks $(SUITES)
+
+check-install: .venv/.dev  ## Install from a wheel and from the git URL, and restore a file with each
+	bash tests/check_install.sh $(BIN)/python
+
+samples: .venv/.dev
+	$(BIN)/python -m sample_data.make_samples
+
+lock: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--no-annotate --custom-compile-command "make lock" --quiet --output-file requirements.lock
+
+clean:
+	rm -rf .venv out dist .mypy_cache .pytest_cache .ruff_cache .hypothesis
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"idt needs Python 3.11 or later; name one with make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: EXTRAS :=
+.venv/.dev: EXTRAS := [fits,video,dev]
+.venv/.bench: EXTRAS := [fits,video,dev,bench]
+.venv/.run .venv/.dev .venv/.bench: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) ".$(EXTRAS)"
+	@touch $@

@@ -1,0 +1,72 @@
+"""`idt image` and its side files."""
+
+import json
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+
+def read(name):
+    return np.array(Image.open(name))
+
+
+def test_the_mask_and_the_removed_part_account_for_every_change(idt, picture):
+    noisy = picture("a.png", size=64)
+    run = idt("image", "a.png", "--mask-out", "mask.png", "--removed-out", "removed.tif", "--json")
+    restored = read("a.denoised.png")
+    np.testing.assert_array_equal(read("mask.png") > 0, restored != noisy)
+    np.testing.assert_array_equal(restored + tifffile.imread("removed.tif"), noisy)
+    assert json.loads(run.stdout)["changed"] == (restored != noisy).sum() > 300
+
+
+def test_a_written_mask_repairs_the_same_samples_of_another_file(idt, picture):
+    picture("a.png", size=64)
+    idt("image", "a.png", "--mask-out", "mask.png")
+    mask, clean = read("mask.png") > 0, picture("clean.png", density=0, size=64)
+    Image.fromarray(np.where(mask, clean - 9, clean)).save("b.png")
+    idt("image", "b.png", "--mask", "mask.png")
+    error = np.abs(read("b.denoised.png").astype(int) - clean)
+    assert error[~mask].max() == 0
+    assert error[mask].mean() < 1
+
+
+def test_a_protected_half_stays(idt, picture):
+    noisy = picture("a.png", size=64)
+    Image.fromarray(np.arange(64 * 64).reshape(64, 64) < 32 * 64).save("keep.png")
+    idt("image", "a.png", "--protect", "keep.png")
+    changed = read("a.denoised.png") != noisy
+    assert (changed[:32].sum(), changed[32:].sum() > 100) == (0, True)
+
+
+@pytest.mark.parametrize("option", ["--mask", "--protect", "--reference"])
+def test_a_side_file_of_another_size_is_named(idt, picture, listing, option):
+    picture("a.png")
+    picture("side.png", size=20)
+    message = idt("image", "a.png", option, "side.png", code=1).stderr
+    assert "side.png: is 20×20, but the picture is 32×32" in message
+    assert listing() == ["a.png", "side.png"]
+
+
+def test_a_stack_gives_a_map_of_the_defects_and_not_of_the_hits(idt):
+    rng = np.random.default_rng(0)
+    stack = rng.poisson(400, (5, 96, 96)).astype(np.uint16)
+    stack[:, [10, 50], [70, 20]] += 3000
+    stack[np.arange(5), 80, 10 + 15 * np.arange(5)] += 3000
+    tifffile.imwrite("stack.tif", stack, photometric="minisblack")
+    record = json.loads(idt("image", "stack.tif", "--defects-out", "map.png", "--json").stdout)
+    assert (record["noise"], record["frames"], record["defects"]) == ("hot", 5, 2)
+    assert np.argwhere(read("map.png")).tolist() == [[10, 70], [50, 20]]
+    assert tifffile.imread("stack.denoised.tif").max() < 520
+
+
+def test_one_frame_gives_no_defect_map(idt, picture):
+    picture("a.png")
+    assert "needs a stack" in idt("image", "a.png", "--defects-out", "map.png", code=1).stderr
+
+
+def test_a_clean_picture_is_reported_as_such(idt, picture, folder):
+    picture("a.png", density=0)
+    assert "no noise found" in idt("image", "a.png").stderr
+    assert (folder / "a.denoised.png").read_bytes() == (folder / "a.png").read_bytes()
