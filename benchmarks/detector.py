@@ -21,8 +21,8 @@ PICTURES += ("photos/bsd_025", "photos/bsd_043", "photos/bsd_061")
 PEAK_COUNTS = (250, 1000, 4000, 16000)
 MARGIN_DB = 1
 SPOT_DEVIATIONS = 6
-# The two tracks in gmos.fits, as astroscrappy's own test bounds them.
-TRACKS = (np.s_[41:72, 142:161], np.s_[117:147, 35:43])
+# A pixel this many counts over the sky of the real frames is a hit; a smooth one, a star.
+HIT_COUNTS, STAR_COUNTS = 100, 25
 MISSING = "not installed"
 
 
@@ -111,7 +111,7 @@ def stars() -> Table:
         rows.append([fwhm, sky, *counts, *ours, *peer, verdict(not ours[0])])
     return Table(
         "Stars among hits",
-        "Synthetic fields, with stars from 5 to 2,000 times the noise of the sky, out to the edges. "
+        "Synthetic fields, with stars from 5 to 2,000 times the sky's noise, out to the edges. "
         "A star is cut if it loses 5% of its peak; a hit is left if half of it remains. "
         "Target: no star cut.",
         [
@@ -124,22 +124,19 @@ def stars() -> Table:
 
 def sky_frames() -> Table:
     gmos, saao = read("real/ccd/gmos.fits"), read("real/ccd/a8280271.fits")
-    in_tracks = np.zeros(gmos.shape, bool)
-    for box in TRACKS:
-        in_tracks[box] = True
     # The sky lines run down the columns, so a column's median is its sky.
     sky = np.median(gmos, axis=0)
     # The stars are wide enough to survive a median; the hits are not.
     smooth = ndimage.median_filter(saao.astype(float), 5)
-    on_stars = smooth > np.median(saao) + 25
+    on_stars = smooth > np.median(saao) + STAR_COUNTS
 
     def score(spectrum: np.ndarray | None, field: np.ndarray | None) -> list[object]:
         if spectrum is None or field is None:
             return [MISSING] * 4
         found = (
-            (spectrum - sky > 100) & in_tracks,
-            (spectrum != gmos) & ~ndimage.binary_dilation(in_tracks, iterations=2),
-            (field - smooth > 100) & ~on_stars,
+            spectrum - sky > HIT_COUNTS,
+            (spectrum != gmos) & ~ndimage.binary_dilation(gmos - sky > HIT_COUNTS, iterations=3),
+            (field - smooth > HIT_COUNTS) & ~on_stars,
             (field != saao) & on_stars,
         )
         return [int(pixels.sum()) for pixels in found]
@@ -148,14 +145,15 @@ def sky_frames() -> Table:
     ours = score(denoise_image(gmos).signal, denoise_image(saao).signal)
     peer = score(astroscrappy(gmos), astroscrappy(saao))
     measures = (
-        "gmos.fits: track pixels 100 counts over the sky",
-        "gmos.fits: pixels changed away from the tracks",
-        "a8280271.fits: hit pixels 100 counts over the sky",
+        f"gmos.fits: hit pixels {HIT_COUNTS} counts over the sky",
+        "gmos.fits: pixels changed away from any hit",
+        f"a8280271.fits: hit pixels {HIT_COUNTS} counts over the sky",
         "a8280271.fits: pixels changed on stars",
     )
     return Table(
         "Real sky frames",
-        "Test frames of astroscrappy (Gemini GMOS) and ccdproc (SAAO 1.0 m). Target: 0 in each row.",
+        "From the tests of astroscrappy (Gemini GMOS) and ccdproc (SAAO 1.0 m). "
+        "Target: 0 in each row.",
         ["Count", "Input", "astroscrappy", "idt", "Target"],
         [[*row, verdict(not row[-1])] for row in zip(measures, before, peer, ours, strict=True)],
     )
@@ -172,8 +170,8 @@ def neutron_frames() -> Table:
         rows.append([name, *counts, f"{done.changed.mean():.2%}", seconds])
     return Table(
         "Real neutron-imaging frames",
-        f"From neutronimaging/TestData, with no options. A spot is a sample {SPOT_DEVIATIONS} robust "
-        "standard deviations above its 5×5 median.",
+        f"From neutronimaging/TestData, with no options. A spot is a sample {SPOT_DEVIATIONS} "
+        "robust standard deviations above its 5×5 median.",
         ["Frame", "Spots before", "Spots after", "Changed", "CPU seconds"],
         rows,
     )

@@ -83,9 +83,9 @@ def rendered_pages() -> Table:
         )
     return Table(
         "Rendered pages",
-        f"Bilevel text with {SPECK_DENSITY:.1%} specks of 1 to 4 pixels, or {SALT_DENSITY:.0%} salt "
-        "and pepper; 42 pixels are 10 points at 300 dpi. idt is given no options, and the median is "
-        "ImageMagick's 3×3. The gain is over the better of the input and the median. "
+        f"Bilevel text with {SPECK_DENSITY:.1%} specks of 1 to 4 pixels, or {SALT_DENSITY:.0%} "
+        "salt and pepper; 42 pixels are 10 points at 300 dpi. idt is given no options, and the "
+        "median is ImageMagick's 3×3. The gain is over the better of the input and the median. "
         "Target: a gain on specks, and 3 dB on salt and pepper.",
         [
             *("Damage", "Type, pixels", "Wrong pixels: input", "median", "idt", "Gain, dB"),
@@ -112,8 +112,8 @@ def real_scans() -> Table:
     return Table(
         "Real scans",
         "A form from Pillow's tests, and a newspaper and sheet music from Leptonica's, with "
-        f"`--noise specks`. Specks are marks of up to {SPECK_AREA} pixels; in the newspaper many are "
-        "pieces of small print. Wear is the share of the ink of larger marks that is taken away.",
+        f"`--noise specks`. Specks are marks of up to {SPECK_AREA} pixels; in the newspaper many "
+        "are pieces of small print. Wear is the share of the larger marks' ink that is taken away.",
         ["Scan", "Specks", "Median: removed", "Median: wear", "idt: removed", "idt: wear"],
         rows,
     )

@@ -7,8 +7,8 @@ from idt_cli.errors import DataError
 
 # Most hits take one sample; a few spread to the next, and very few leave a track.
 _HIT_LENGTHS = {1: 0.85, 2: 0.1, 3: 0.035, 6: 0.01, 16: 0.005}
-# The lowest and highest hit, as shares of the frame's range.
-_HIT_HEIGHTS = (0.1, 2.0)
+# As shares of the frame's range.
+_LOWEST_HIT, _HIGHEST_HIT = 0.1, 2.0
 _SPECK_SIZES = {1: 0.55, 2: 0.25, 3: 0.12, 4: 0.08}
 
 
@@ -30,7 +30,7 @@ def add_hot_pixels(samples: np.ndarray, density: float, rng: np.random.Generator
     for axis in (0, 1):
         moved = places[axis] + np.rint(along * heading[axis, hit]).astype(int)
         places[axis] = moved.clip(0, samples.shape[axis] - 1)
-    heights = np.exp(rng.uniform(*np.log(_HIT_HEIGHTS), lengths.size))[hit]
+    heights = (_LOWEST_HIT * (_HIGHEST_HIT / _LOWEST_HIT) ** rng.random(lengths.size))[hit]
     values = samples[tuple(places)] + extent * heights * rng.uniform(0.6, 1, hit.size)
     if samples.dtype.kind in "iu":
         values = np.rint(values).clip(*full_span(samples))

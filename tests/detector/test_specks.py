@@ -40,7 +40,7 @@ GRAPHICS = {
 }
 HALFTONES = {
     "diffused": np.array(Image.fromarray(GREY).convert("1").convert("L")) > 0,
-    "screened": GREY / 64 - 2 > np.cos(0.7 * (ROWS + COLUMNS)) + np.cos(0.7 * (ROWS - COLUMNS)),
+    "screened": np.cos(0.7 * (ROWS + COLUMNS)) + np.cos(0.7 * (ROWS - COLUMNS)) < GREY / 64 - 2,
     "random": np.random.default_rng(0).integers(0, 256, GREY.shape) < GREY,
 }
 PAGES = GRAPHICS | HALFTONES

@@ -2,7 +2,7 @@
 
 `survey` reads the noise from a sample, and `recognise` says from it whether a frame belongs here.
 `screen` lists suspects in one pass over the frame; after that only the suspects cost time.
-`candidates` drops those that the `optics` could have made, `bridge` and `prior` predict the rest,
-`hits` judges them, `stack` and `colour` bring in other frames and channels, and
-`restore` puts the steps together.
+`grouping` and `candidates` drop those that the `optics` could have made, `bridge` and `prior`
+predict the rest, and `hits` judges them. `stack` and `colour` call other frames and channels as
+witnesses. `restore` puts the steps together.
 """

@@ -1,32 +1,23 @@
-"""From suspects to candidates: whole clusters are kept or dropped, and stars are left out."""
+"""From suspects to candidates: the clusters that hold a sharp point, less stars and lines."""
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from idt_cli.engine.clusters import cluster_maxima, label_clusters
+from idt_cli.engine.clusters import cluster_maxima
 from idt_cli.engine.detector.canvas import Canvas, among, distinct
-from idt_cli.engine.detector.optics import Optics
+from idt_cli.engine.detector.grouping import WIDE, Clusters, Odds, group
+from idt_cli.engine.detector.optics import UNMISTAKABLE, Optics
 from idt_cli.engine.detector.screen import Suspects
 
-_LARGEST_CLUSTER = 250
-# Clusters of this many points have a faint skirt, and are rarer, so they need more evidence.
-_WIDE = 3
+# A wide cluster needs this many times the evidence of a lone hit.
 _WIDE_LIMIT = 1.5
-# In a busy scene, a larger cluster with soft edges is a highlight.
-_LARGEST_SOFT = 9
-_CRISP = 0.8
-# Where impulses are so rare that they need this many deviations, highlights outnumber them. Then
-# they must be far sharper than any lens, and wide ones must not be low.
-_RARE_LIMIT = 4.5
-_RARE_SHARPNESS = 1.6
-_RARE_SHARP_SHARE = 0.6
-_LOW = 0.125
-# Margins on sharpness: for a point on a star, and for calling a cluster struck.
-_ON_STAR = 1.8
-_STRUCK = 1.5
+# Among highlights, this share of a cluster must be this many times sharper than the optics allow.
+_RARE_SHARP_SHARE, _RARE_SHARPNESS = 0.6, 1.6
+# Margins on sharpness, in deviations: for a point on a star, and for calling a cluster struck.
+_ON_STAR, _STRUCK = 1.8, 1.5
 # The sizes of the blobs that might be stars, and how many of them make a fair count.
-_BLOB_SIZES = (5, 60)
+_SMALLEST_BLOB, _LARGEST_BLOB = 5, 60
 _FEWEST_PEERS = 12
 
 
@@ -62,84 +53,72 @@ class Candidates:
 
 
 def find_candidates(
-    canvas: Canvas, suspects: Suspects, limit: float, *, highlight: float, transient: bool = False
+    canvas: Canvas, suspects: Suspects, odds: Odds, *, transient: bool = False
 ) -> Candidates:
-    """The clusters of `suspects` that hold a sharp point, less stars and lines.
+    """The suspects that the optics cannot have made.
 
-    Clusters lower than `highlight` could be detail of the scene, so only their tops are doubted
-    and their skirts testify for them. `transient` says that the canvas holds only what other
-    frames lack; where most such blobs are hits, the smooth ones are then doubted too.
+    `transient` says that the canvas holds only what other frames lack. Where most blobs in it are
+    hits, the smooth ones are then doubted too.
     """
     optics = Optics(canvas, suspects.sign)
-    points, excess, labels = _small_clusters(suspects, canvas.width)
-    peak = cluster_maxima(labels, excess)
-    top = excess > peak / 2
-    tops, sizes = np.bincount(labels, top)[labels], np.bincount(labels)[labels]
-    bold = peak > highlight
-    kept = bold | top & ((sizes <= _LARGEST_SOFT) | (tops >= _CRISP * sizes))
-    rare = limit > _RARE_LIMIT and highlight > 0
-    if rare:
-        kept &= (tops < _WIDE) | (peak > highlight * _LOW)
-    points, excess, labels, bold = (column[kept] for column in (points, excess, labels, bold))
-    sizes = np.bincount(labels)[labels]
+    rounds = [group(optics, suspects, odds)]
+    if not odds.rare:
+        # A hit that touches a larger or brighter source was dropped with that source's skirt.
+        rest = suspects.select(~among(suspects.points, rounds[0].points))
+        rest = rest.select(optics.sharp(rest.points, times=UNMISTAKABLE))
+        rounds.append(group(optics, rest, odds))
+    return Candidates.join([_sift(optics, clusters, odds, transient) for clusters in rounds])
 
-    anchor = optics.sharp(points, times=_RARE_SHARPNESS if rare else 1)
-    if rare:
-        anchor &= bold | (np.bincount(labels, anchor)[labels] >= _RARE_SHARP_SHARE * sizes)
-    struck, hits_abound = _weigh_blobs(optics, points, excess, labels, anchor)
+
+def _sift(optics: Optics, clusters: Clusters, odds: Odds, transient: bool) -> Candidates:
+    canvas, points, bold, sizes = optics.canvas, clusters.points, clusters.bold, clusters.count()
+    anchor = optics.sharp(points, times=_RARE_SHARPNESS if odds.rare else 1)
+    if odds.rare:
+        anchor &= bold | (clusters.count(anchor) >= _RARE_SHARP_SHARE * sizes)
+    struck, hits_abound = _weigh_blobs(optics, clusters, anchor)
     if transient:
         anchor |= hits_abound
-    no_star = points[hits_abound & (struck | transient)]
-    doubted = cluster_maxima(labels, anchor)
-    wide = doubted & (sizes >= _WIDE)
-
+    doubted = cluster_maxima(clusters.labels, anchor)
+    wide = doubted & (sizes >= WIDE)
     found = distinct(np.concatenate([points[doubted], canvas.around(points[wide & bold])]))
-    found = found[~optics.on_line(found)]
-    # The tops of low clusters need no guard: a star's own flanks explain its peak.
+
+    # Lines stay, but where a track crosses one, its skirt is doubted all the same.
+    lines = found[optics.on_line(found)]
+    tracks = points[anchor & wide & bold & ~among(points, lines)]
+    found = found[~among(found, lines) | among(found, canvas.around(tracks))]
+
+    # A star that is not bold needs no guard: its own flanks explain its peak.
     skirt = ~among(found, points[~bold])
-    soft = found[skirt & ~among(found, canvas.around(no_star))]
+    no_star = canvas.around(points[hits_abound & (struck | transient)])
+    soft = found[skirt & ~among(found, no_star)]
     soft = soft[~optics.sharp(soft, _ON_STAR)]
     stars = soft[optics.near_star(soft, walls=points[anchor])]
     return Candidates(
         found,
-        sign=np.full(found.size, suspects.sign, np.float32),
-        limit=np.where(among(found, points[wide]), _WIDE_LIMIT * limit, limit).astype(np.float32),
-        anchor=among(found, points[anchor]),
+        sign=np.full(found.size, optics.sign),
+        limit=np.where(among(found, points[wide]), _WIDE_LIMIT * odds.limit, odds.limit),
+        anchor=among(found, points[anchor]) & ~among(found, lines),
         skirt=skirt,
     ).select(~among(found, stars))
 
 
-def _small_clusters(suspects: Suspects, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points, excesses and labels. Of a cluster too large for a hit, only the peaks are kept."""
-    points, excess = suspects.points, suspects.excess
-    while True:
-        labels = label_clusters(points, width)
-        sizes = np.bincount(labels)
-        large = sizes[labels] > _LARGEST_CLUSTER
-        if not large.any():
-            return points, excess, labels
-        geometric_mean = np.exp(np.bincount(labels, np.log(excess)) / sizes)
-        kept = ~large | (excess > 3 * geometric_mean[labels])
-        points, excess = points[kept], excess[kept]
-
-
 def _weigh_blobs(
-    optics: Optics, points: np.ndarray, excess: np.ndarray, labels: np.ndarray, sharp: np.ndarray
+    optics: Optics, clusters: Clusters, sharp: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each point: whether its cluster is struck, and whether most blobs as bright are.
 
     A smooth blob with a sharp point is a star that was struck, or a fat hit. Few stars are struck,
-    so where such blobs far outnumber the intact ones they are hits.
+    so where such blobs are twice as many as the intact ones they are hits.
     """
-    smooth_peak = cluster_maxima(labels, excess * ~sharp)
-    struck = sharp & (excess > smooth_peak / 2)
-    struck[struck] = optics.sharp(points[struck], _STRUCK)
+    labels, sizes = clusters.labels, clusters.count()
+    smooth_peak = cluster_maxima(labels, clusters.excess * ~sharp)
+    struck = sharp & (clusters.excess > smooth_peak / 2)
+    struck[struck] = optics.sharp(clusters.points[struck], _STRUCK)
     struck = cluster_maxima(labels, struck)
 
-    sizes = np.bincount(labels)[labels]
     blobs = np.unique(labels, return_index=True)[1]
-    blobs = blobs[sizes[blobs] >= _BLOB_SIZES[0]]
+    blobs = blobs[sizes[blobs] >= _SMALLEST_BLOB]
     blobs = blobs[np.argsort(-smooth_peak[blobs], kind="stable")]
     peers = np.maximum(np.searchsorted(-smooth_peak[blobs], -smooth_peak / 2), _FEWEST_PEERS)
     hits = np.append(0, np.cumsum(struck[blobs])).take(peers, mode="clip")
-    return struck, (hits > 2 * (peers - hits)) & (sizes < _BLOB_SIZES[1])
+    return struck, (hits > 2 * (peers - hits)) & (sizes < _LARGEST_BLOB)

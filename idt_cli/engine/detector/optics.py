@@ -13,6 +13,8 @@ from idt_cli.engine.detector.ranks import quantiles
 # That share for a blur of 2.05 pixels FWHM, leaving room for stars of 2.3 that are not Gaussian.
 _AXIAL = 0.52
 _SHARES = np.array([_AXIAL, _AXIAL, _AXIAL**2, _AXIAL**2], np.float32)[:, None]
+# No lens comes near this many times the bound.
+UNMISTAKABLE = 2.0
 _REACH = 3
 # The gain is unknown, so shot noise is taken as if the background held only 9 photons.
 _SHOT = 1 / 3
@@ -31,6 +33,8 @@ _CORE_RADIUS = 2
 # A star may have been struck: one sharp sample is allowed, or this many for each sound one.
 _SHARP_PER_SOUND = 0.4
 _WIDEST_HIT = 12
+# A core is only part of a band if its row or column is as bright here, within three deviations.
+_ALONG_BAND = np.array([-12, -9, -6, 6, 9, 12])
 
 _ALONG_LINE = np.arange(-48, 49, 4)[:, None]
 
@@ -111,17 +115,23 @@ class Optics:
         return raised & (lowest + 2 * floor > _CORE_SIDES * height)
 
     def _sound(self, cores: np.ndarray, sharp: np.ndarray, walls: np.ndarray) -> np.ndarray:
-        """Whether the upper half of each source is mostly not sharp, and it is not walled in."""
+        """Whether the upper half of each source is mostly not sharp, and it stands free."""
         canvas = self.canvas
+        peak, (level, floor) = self._read(cores), self._background(cores)
         window = canvas.square(_CORE_RADIUS)[:, None] + cores
-        tall = self._read(window) > (self._read(cores) + self._background(cores)[0]) / 2
+        tall = self._read(window) > (peak + level) / 2
         broken = (among(window, sharp) & tall).sum(axis=0)
         whole = broken <= np.maximum(1, _SHARP_PER_SOUND * (tall.sum(axis=0) - broken))
 
         headings = np.concatenate([canvas.directions, -canvas.directions])
         rays = np.arange(1, _WIDEST_HIT)[:, None, None] * headings[:, None] + cores
         stopped = (among(rays, walls) | np.isnan(self._read(rays))).any(axis=0)
-        return whole & (np.count_nonzero(~stopped, axis=0) > 1) & ~self._sharp(cores, 2)
+        walled_in = np.count_nonzero(~stopped, axis=0) <= 1
+
+        bands = canvas.directions[:2, None, None] * _ALONG_BAND + cores[:, None]
+        (along,) = quantiles(self._read(bands), 0.5)
+        in_band = (np.abs(along - peak) < np.minimum(3 * floor, (peak - level) / 2)).any(axis=0)
+        return whole & ~(walled_in | in_band | self._sharp(cores, margin=2))
 
     def _on_line(self, points: np.ndarray) -> np.ndarray:
         canvas, middle = self.canvas, len(_ALONG_LINE) // 2

@@ -23,7 +23,6 @@ _LONE_BRIGHT = 0.002
 _LONE_ON_NOISE = 0.006
 
 # Raw noise is white and spans several quantisation steps; that of photographs is correlated.
-_PLAIN = 0.85
 _WHITE = 1.12
 _COARSEST_STEP = 0.6
 # Resampled frames have correlated noise too, but hits this many times the contrast of the scene.
@@ -60,7 +59,7 @@ def holds_real_impulses(surveys: Iterable[Survey]) -> bool:
 
 
 def _is_noisy(survey: Survey) -> bool:
-    return survey.step < _COARSEST_STEP and survey.plain_share >= _PLAIN
+    return survey.step < _COARSEST_STEP and survey.is_plain
 
 
 def _has_uniform_impulses(survey: Survey, errors: np.ndarray) -> bool:
@@ -116,7 +115,10 @@ def _has_hot_pixels(channels: list[tuple[Survey, np.ndarray]], sign: int) -> boo
         patches, patch = np.unique(found.patch, return_inverse=True)
         (rivals,) = quantiles(sign * errors.T[patches], 1 - _RIVALS)
         alone = rivals[patch] < found.heights / 2
+        glaring = found.heights[alone & is_glaring]
+        if glaring.size and glaring.max() > _BEYOND_SCENE * survey.contrast:
+            return True
         spikes += found.heights.size
         clear += int(is_clear.sum())
-        evidence += int((alone & is_clear).sum() + _GLARING_WORTH * (alone & is_glaring).sum())
+        evidence += int((alone & is_clear).sum()) + _GLARING_WORTH * glaring.size
     return evidence >= max(_FEWEST_CLEAR, clear / 2) and clear >= _OF_SPIKES * spikes

@@ -9,6 +9,7 @@ import numpy as np
 from idt_cli.engine.detector.bridge import bridge_holes
 from idt_cli.engine.detector.candidates import Candidates, find_candidates
 from idt_cli.engine.detector.canvas import Canvas
+from idt_cli.engine.detector.grouping import Odds
 from idt_cli.engine.detector.hits import HitNoise
 from idt_cli.engine.detector.prior import Guide, WindowPrior
 from idt_cli.engine.detector.screen import screen
@@ -24,7 +25,7 @@ _SIGNAL_THRESHOLDS = (4.0, 3.0)
 _HIGHLIGHT = 2.0
 # Where spikes have this share and some outdo any lamp, tall clusters are more often hits.
 _DENSE = 5e-4
-_HIGHLIGHT_AMONG_HITS = 0.55
+_HIGHLIGHT_AMONG_HITS = 1.05
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ def restore_plane(
     parts = [Candidates.known(known[~np.isnan(canvas.flat[known])])]
     limits = search.limits(survey)
     for suspects in screen(canvas, limits):
-        highlight = _highlight(survey, suspects.sign)
-        parts.append(find_candidates(canvas, suspects, limits[suspects.sign], highlight=highlight))
+        odds = Odds(limits[suspects.sign], _highlight(survey, suspects.sign))
+        parts.append(find_candidates(canvas, suspects, odds))
 
     guide = None
     if (scene := shared_scene(canvas, neighbours)) is not None:

@@ -18,25 +18,34 @@ _QUARTILES_TO_SIGMA = 1 / 1.349
 # The 75th percentile of a normal error's size.
 _UPPER_QUARTILE_TO_SIGMA = 1 / 1.15
 _TOWERING = 4.0
+_CALM = 1.2
 # The screen is cruder than the judgement that follows, so it lets a little more through.
 _LENIENCE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Suspects:
-    """Sorted points, how far each stands out (always positive), and whether it towers."""
+    """Sorted points, and how far each stands out (always positive).
+
+    A point is `towering` far outside the spread of all the values around it, and `calm` where
+    that spread is only noise.
+    """
 
     sign: int
     points: np.ndarray
     excess: np.ndarray
     towering: np.ndarray
+    calm: np.ndarray
+
+    def select(self, chosen: np.ndarray) -> "Suspects":
+        columns = (self.points, self.excess, self.towering, self.calm)
+        return Suspects(self.sign, *(column[chosen] for column in columns))
 
 
 def screen(canvas: Canvas, limits: dict[int, float]) -> list[Suspects]:
     """The suspects of each sign, where `limits` gives the standard deviations to exceed.
 
-    Small impulses stand out from the 3x3 median. Clusters too wide for that *tower*: they lie
-    far outside the spread of all the values around.
+    Small impulses stand out from the 3x3 median. Clusters too wide for that tower.
     """
 
     def screen_strip(strip: slice) -> dict[int, tuple[np.ndarray, ...]]:
@@ -49,6 +58,7 @@ def screen(canvas: Canvas, limits: dict[int, float]) -> list[Suspects]:
         (rough,) = quantiles(np.abs(_cell_samples(error)), 0.75)
         rough = np.maximum(noise, _UPPER_QUARTILE_TO_SIGMA * rough)
         spread = _TOWERING * np.maximum(noise, _QUARTILES_TO_SIGMA * (high - low))
+        calm = spread < _CALM * _TOWERING * noise
         towers = {sign: _beyond(block[inner], level + sign * spread, sign) for sign in (1, -1)}
         found = {}
         for sign, limit in limits.items():
@@ -57,9 +67,10 @@ def screen(canvas: Canvas, limits: dict[int, float]) -> list[Suspects]:
             suspect = small | towers[sign]
             rows, columns = np.divmod(np.flatnonzero(suspect), canvas.columns)
             towering = towers[sign][rows, columns]
-            over_level = block[inner][rows, columns] - level[rows // _CELL, columns // _CELL]
+            cells = rows // _CELL, columns // _CELL
+            over_level = block[inner][rows, columns] - level[cells]
             excess = sign * np.where(towering, over_level, error[inner][rows, columns])
-            found[sign] = canvas.points(rows + strip.start, columns), excess, towering
+            found[sign] = canvas.points(rows + strip.start, columns), excess, towering, calm[cells]
         return found
 
     strips = list(map_in_order(screen_strip, canvas.strips(4 * _CELL), canvas.workers))

@@ -7,6 +7,7 @@ import numpy as np
 from idt_cli.engine.clusters import cluster_maxima, label_clusters
 from idt_cli.engine.detector.candidates import Candidates, find_candidates
 from idt_cli.engine.detector.canvas import Canvas, among
+from idt_cli.engine.detector.grouping import Odds
 from idt_cli.engine.detector.screen import screen
 from idt_cli.engine.detector.survey import Survey
 
@@ -17,6 +18,8 @@ _AGREEMENT = 4.0
 # Motion leaves large differences of both signs. A still scene has less than this share of one.
 _STILL = 0.001
 _DRIFT = 2
+# With this share of plain patches, a scene is too smooth for motion to look like hits.
+_SMOOTH = 0.75
 
 
 def shared_scene(canvas: Canvas, neighbours: Sequence[np.ndarray]) -> Canvas | None:
@@ -39,12 +42,12 @@ def find_transients(
 ) -> Iterator[Candidates]:
     """The candidates that show in the `difference` between the canvas and the scene."""
     still = _stands_still(canvas.survey, difference.survey)
-    if not (still or canvas.survey.is_plain):
+    if not (still or canvas.survey.plain_share > _SMOOTH):
         # Fine detail that moves is lost from the median, and would pass for hits.
         return
     for suspects, sources in zip(screen(difference, limits), screen(scene, limits), strict=True):
         sign = suspects.sign
-        found = find_candidates(difference, suspects, limits[sign], highlight=0, transient=True)
+        found = find_candidates(difference, suspects, Odds(limits[sign]), transient=True)
         # A star that twinkles or drifts leaves a sharp difference.
         stars = scene.around(sources.points[sources.towering], _DRIFT)
         found = found.select(~among(found.points, stars))

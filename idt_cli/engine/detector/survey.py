@@ -27,7 +27,7 @@ _RANGE_OF_EIGHT = 2.85
 # In a patch of plain noise, samples this far apart differ hardly more than adjacent ones.
 _FAR = 6
 _PLAIN_RATIO = 1.5
-_PLAIN_SHARE = 0.7
+_PLAIN_SHARE = 0.85
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,7 @@ def within(page: np.ndarray, reach: int) -> np.ndarray:
 
 
 def in_dotted_line(small: Marks) -> np.ndarray:
-    """Which pixels belong to a row of evenly spaced marks too long to be chance at their density."""
+    """Which pixels belong to a row of evenly spaced marks that is too long to be chance."""
     dots = small.draw()
     crowding = box_sums(cell_sums(dots), _CROWD_REACH) / box_sums(
         cell_sums(np.ones_like(dots)), _CROWD_REACH

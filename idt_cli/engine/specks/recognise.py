@@ -14,9 +14,9 @@ _OF_SURPRISES = 0.13
 # With more ink than this it is a thresholded photograph, whose grain is no dirt.
 _MOST_INK = 0.3
 _FEWEST_STRAYS = 12
-# Squares four times as wide hold 16 times the pairs if marks fill an area, and 4 if they trace lines.
+# Squares four times as wide hold 16 times the pairs of marks that fill an area, and 4 on lines.
 _AREA_LIKE = 8
-# Paper this many pixels from print must have at least this share of the density of strays beside it.
+# Paper this many pixels from print must have this share of the density of strays beside it.
 _OPEN = 5
 _INDEPENDENT = 0.3
 _MARGIN = 0.04
@@ -24,7 +24,7 @@ _PAGE_OF_TEXT = 500
 
 
 def is_specked(ink: np.ndarray) -> bool:
-    """Whether the page has stray marks that its print, halftones and dotted lines do not explain."""
+    """Whether the page has stray marks that are not print, halftone or dotted lines."""
     found, small, halftones = read_page(ink)
     is_picture = halftones.mean() > PICTURE
     rate = picture_flip_rate(ink) if is_picture else contexts.least_flip_rates(ink).min()

@@ -1,0 +1,89 @@
+"""Suspects in clusters, and how much of each cluster to doubt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idt_cli.engine.clusters import cluster_maxima, label_clusters
+from idt_cli.engine.detector.optics import UNMISTAKABLE, Optics
+from idt_cli.engine.detector.screen import Suspects
+
+# Clusters of this many points are rarer than lone hits, and have a faint skirt.
+WIDE = 3
+_LARGEST_CLUSTER = 250
+# In a busy scene, a larger cluster is a highlight unless this share of it is in its upper half.
+_LARGEST_SOFT = 9
+_CRISP = 0.8
+# Where impulses are rare, a wide cluster below this share of a highlight is not worth the time.
+_LOW = 0.125
+_RARE_LIMIT, _COMMON_LIMIT = 4.5, 3.6
+
+
+@dataclass(frozen=True)
+class Odds:
+    """How readily a frame's suspects are believed.
+
+    An impulse is `limit` standard deviations off, and the scene's own details stand out by up to
+    `highlight`, which is 0 for a scene that has none.
+    """
+
+    limit: float
+    highlight: float = 0.0
+
+    @property
+    def rare(self) -> bool:
+        """Whether the scene's highlights outnumber the impulses."""
+        return self.highlight > 0 and self.limit > _RARE_LIMIT
+
+    @property
+    def common(self) -> bool:
+        return self.limit <= _COMMON_LIMIT
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """Sorted points, how far each stands out, and the number of its cluster.
+
+    A `bold` cluster can be no detail of the scene, and is here whole. Of any other only the upper
+    half is, so that its skirt stays to testify for it.
+    """
+
+    points: np.ndarray
+    excess: np.ndarray
+    labels: np.ndarray
+    bold: np.ndarray
+
+    def count(self, members: np.ndarray | None = None) -> np.ndarray:
+        """For each point, the size of its cluster, or the number of `members` in it."""
+        return np.bincount(self.labels, members)[self.labels]
+
+
+def group(optics: Optics, suspects: Suspects, odds: Odds) -> Clusters:
+    suspects, labels = _small_clusters(suspects, optics.canvas.width)
+    points, excess = suspects.points, suspects.excess
+    peak = cluster_maxima(labels, excess)
+    top = excess > peak / 2
+    tops, sizes = np.bincount(labels, top)[labels], np.bincount(labels)[labels]
+
+    bold = (peak > odds.highlight) | (suspects.calm & (not odds.rare))
+    if odds.common:
+        tips = ~bold & (excess == peak) & (sizes > 1) & (sizes <= 2 * _LARGEST_SOFT)
+        bold[tips] = optics.sharp(points[tips], times=UNMISTAKABLE)
+    bold = cluster_maxima(labels, bold)
+
+    kept = bold | top & ((sizes <= _LARGEST_SOFT) | (tops >= _CRISP * sizes))
+    if odds.rare:
+        kept &= (tops < WIDE) | (peak > _LOW * odds.highlight)
+    return Clusters(points[kept], excess[kept], labels[kept], bold[kept])
+
+
+def _small_clusters(suspects: Suspects, width: int) -> tuple[Suspects, np.ndarray]:
+    """Suspects and their labels. Of a cluster too large for a hit, only its peaks are kept."""
+    while True:
+        labels = label_clusters(suspects.points, width)
+        sizes = np.bincount(labels)
+        large = sizes[labels] > _LARGEST_CLUSTER
+        if not large.any():
+            return suspects, labels
+        geometric_mean = np.exp(np.bincount(labels, np.log(suspects.excess)) / sizes)
+        suspects = suspects.select(~large | (suspects.excess > 3 * geometric_mean[labels]))
