@@ -64,7 +64,7 @@ def matrices() -> Table:
         convex = fmean(snr(clean, convex_robust_pca(noisy)) for clean, noisy in pairs)
         noisy = pairs[0][1]
         own_time, convex_time = fastest(partial(split, noisy), partial(convex_robust_pca, noisy))
-        ranks = ", ".join(map(str, sorted({each.rank for each in splits})))
+        ranks = ", ".join(dict.fromkeys(str(each.rank) for each in splits))
         met = (
             target
             and f"{target} dB, faster: {verdict(min(ours) >= target and own_time < convex_time)}"

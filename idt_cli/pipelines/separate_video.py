@@ -23,9 +23,10 @@ def separate_video(job: Job, options: SeparateOptions) -> Outcome:
         video = files.enter_context(open_video(job.source, job.limits))
         layout = video.layout
         marks = [
-            path and Marks(path, layout, job.limits, files) for path in (job.mask, job.protect)
+            None if path is None else Marks(path, layout, job.limits, files)
+            for path in (job.mask, job.protect)
         ]
-        reference = job.reference and Reference(job.reference, layout, job.limits, files)
+        reference = Reference(job.reference, layout, job.limits, files) if job.reference else None
         writer = job.output and files.enter_context(
             create_video(job.output.path, job.output.suffix, layout, like=video)
         )

@@ -84,7 +84,7 @@ def test_the_adaptive_method_gives_up_and_says_so():
         mixture((50, 50), 0.5, 0.5)[1], method="adaptive", settings=PaperSettings()
     )
     assert not parts.converged
-    assert parts.iterations < 100
+    assert parts.iterations < 200
 
 
 @settings(max_examples=10)

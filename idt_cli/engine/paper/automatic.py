@@ -30,7 +30,7 @@ Span = tuple[float, float]
 # Algorithm 1 repeats each threshold several times, so it needs fewer of them.
 _PICTURE_STEPS = {"alg1": 20, "alg2": 60}
 _SAMPLE_STEPS = {"alg1": 15, "alg2": 30}
-_EXACT_STEPS = {"alg1": 200, "alg2": 300}
+_EXACT_STEPS = {"alg1": 200, "alg2": 400}
 # Algorithm 1's projection moves half of a leftover into N, so its noise threshold is halved.
 _NOISE_SHARE = {"alg1": 0.5, "alg2": 1.0}
 
