@@ -13,6 +13,7 @@ ImageNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "specks"]
 AudioNoise = Literal["auto", "clicks", "dropouts"]
 Damage = Literal[
     "spn", "rvin", "mixed", "missing", "spikes", "hot", "specks", "stuck",
+    "blocks", "lines", "text",
     "tick", "click", "crackle", "pop", "dropout", "vinyl", "ring",
 ]  # fmt: skip
 VideoNoise = Literal["auto", "spn", "rvin", "mixed", "missing", "hot", "stuck", "dropouts"]

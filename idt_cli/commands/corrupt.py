@@ -49,7 +49,7 @@ def corrupt(batch: Batch, **choices: Any) -> None:
 
     \b
     Any medium:       spn, rvin, mixed, missing, spikes
-    Pictures, video:  hot, specks
+    Pictures, video:  hot, specks, blocks, lines, text
     Video:            stuck, dropout
     Sound:            tick, click, crackle, pop, dropout, vinyl, ring
     """

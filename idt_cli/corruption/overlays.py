@@ -8,7 +8,7 @@ from idt_cli.corruption.pictures import check_density, full_span
 
 _LETTERS = "etaoinshrdlucmfwypvbgkTASM"
 # Print covers about this share of a page that is full of it.
-_FULL_PAGE = 0.12
+_FULL_PAGE = 0.17
 
 
 def lose_blocks(

@@ -9,6 +9,7 @@ import numpy as np
 
 from idt_cli.corruption import pictures, sounds
 from idt_cli.corruption.detector import add_hot_pixels, add_specks
+from idt_cli.corruption.overlays import add_text, lose_blocks, lose_lines
 from idt_cli.corruption.series import add_spikes
 from idt_cli.corruption.video import add_line_dropouts, add_stuck_pixels
 from idt_cli.errors import DataError, FileError
@@ -26,8 +27,9 @@ from idt_cli.pipelines.series_columns import select
 from idt_cli.settings import CorruptOptions
 
 _ANY_MEDIUM = (*pictures.KINDS, "spikes")
-_OF_FRAMES = {"hot": add_hot_pixels, "specks": add_specks}
-_TYPICAL_DENSITY = dict.fromkeys(pictures.KINDS, 0.1) | {
+_OVERLAYS = {"blocks": lose_blocks, "lines": lose_lines, "text": add_text}
+_OF_FRAMES = {"hot": add_hot_pixels, "specks": add_specks} | _OVERLAYS
+_TYPICAL_DENSITY = dict.fromkeys((*pictures.KINDS, *_OVERLAYS), 0.1) | {
     "spikes": 0.01,
     "hot": 0.001,
     "specks": 0.005,
@@ -80,7 +82,7 @@ class _Damage:
         return np.where(np.isnan(samples), samples, damaged)
 
     def add_to_plane(self, plane: np.ndarray, number: int, span: tuple[float, float]) -> np.ndarray:
-        """As `add`, with the faults of video too. A pixel is stuck in every plane of one `number`."""
+        """As `add`, with the faults of video too. Planes of one `number` share stuck pixels."""
         if self.kind not in _TYPICAL_OF_VIDEO:
             return self.add(plane, span)
         if self._density is None:

@@ -15,6 +15,7 @@ from idt_cli.metrics import differs
 from idt_cli.parallel import single_threaded_blas
 from idt_cli.pipelines import image_sides, image_stack
 from idt_cli.pipelines.image_context import Context
+from idt_cli.pipelines.image_frame import restore_frame
 from idt_cli.pipelines.job import Job, Outcome, PictureView
 from idt_cli.settings import ImageOptions
 
@@ -22,12 +23,14 @@ if TYPE_CHECKING:
     from idt_cli.pipelines.paper import Tracer
 
 
-def restore_image_file(job: Job, options: ImageOptions) -> Outcome:
+def restore_image_file(
+    job: Job, options: ImageOptions, restore: image_stack.FrameRestorer = restore_frame
+) -> Outcome:
     with contextlib.ExitStack() as files, single_threaded_blas():
         picture = files.enter_context(open_picture(job.source, job.limits))
         if options.nodata is None:
             options = replace(options, nodata=picture.nodata)
-        return _Run(job, options, picture, files).finish()
+        return _Run(job, options, picture, files).finish(restore)
 
 
 class _Run:
@@ -52,7 +55,7 @@ class _Run:
         self._most_changed = -1
         self._tracer: Tracer | None = None
 
-    def finish(self) -> Outcome:
+    def finish(self, restore: image_stack.FrameRestorer) -> Outcome:
         job, findings = self._job, self._findings
         warnings = list(self._picture.warnings)
         details: dict[str, float | int | str] = {}
@@ -69,7 +72,7 @@ class _Run:
             warnings += write_picture(
                 job.defects_out.path, job.defects_out.suffix, [image_sides.as_mask(defects)]
             )
-        restored = self._restored_frames()
+        restored = self._restored_frames(restore)
         if job.output:
             warnings += write_picture(
                 job.output.path,
@@ -96,8 +99,8 @@ class _Run:
             trace=tuple(self._tracer.rows) if self._tracer else (),
         )
 
-    def _restored_frames(self) -> Iterator[np.ndarray]:
-        parts = image_stack.restore_frames(self._frames, self._options, self._context)
+    def _restored_frames(self, restore: image_stack.FrameRestorer) -> Iterator[np.ndarray]:
+        parts = image_stack.restore_frames(self._frames, self._options, self._context, restore)
         same_format = (
             not self._job.output or canonical(self._job.output.suffix) == self._picture.suffix
         )

@@ -61,7 +61,7 @@ def survey_as_asked(frame: np.ndarray, options: ImageOptions, context: Context) 
     named = options.noise not in (None, "auto")
     sensitivity = options.sensitivity * (_BENEFIT_OF_DOUBT if named else 1)
     lost_value = 0 if options.noise == "missing" else None
-    noise = survey(_planes(frame), sensitivity, context.workers, lost_value)
+    noise = survey(as_planes(frame), sensitivity, context.workers, lost_value)
     if options.noise == "rvin":
         noise = replace(noise, pepper=0.0, salt=0.0, random=noise.local_density)
     if options.noise in ("spn", "missing"):
@@ -77,7 +77,7 @@ def with_lost_areas(frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray | 
     """The mask, with the frame's lost blocks and lines added."""
     from idt_cli.engine.holes.lost import find_lost
 
-    planes = _planes(np.where(np.isfinite(frame), frame, 1) if frame.dtype.kind == "f" else frame)
+    planes = as_planes(np.where(np.isfinite(frame), frame, 1) if frame.dtype.kind == "f" else frame)
     lost = find_lost(planes, blank_estimate(planes))[..., None]
     if not lost.any():
         return mask
@@ -100,8 +100,8 @@ def fill(
     # Whatever the gaps hold must not stretch the scale.
     stand_in = frame.flat[gaps.argmin()] if not gaps.all() else frame.dtype.type(0)
     signal = np.where(gaps, stand_in, frame)
-    planes, settings = _planes(signal.copy()), _settings(options, context)
-    unknown, scale, output = gaps.transpose(2, 0, 1), blank_estimate(planes), _planes(signal)
+    planes, settings = as_planes(signal.copy()), _settings(options, context)
+    unknown, scale, output = gaps.transpose(2, 0, 1), blank_estimate(planes), as_planes(signal)
     if wanted is not None and are_wide(holes := wanted.transpose(2, 0, 1)):
         iterations = fill_holes(planes, unknown, holes, scale, settings, output)
     else:
@@ -116,22 +116,22 @@ def _remove_impulses(
         return Repair(frame)
     signal = frame.copy()
     iterations = restore.remove_impulses(
-        _planes(frame), noise, _settings(options, context), _planes(signal)
+        as_planes(frame), noise, _settings(options, context), as_planes(signal)
     )
     return Repair(signal, noise.kind, noise.density, iterations)
 
 
 def _remove_smear(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair | None:
     """`None` unless the frame had salt and pepper before it was saved as a JPEG."""
-    found = image_jpeg.recognise(_planes(frame), options, context.jpeg)
+    found = image_jpeg.recognise(as_planes(frame), options, context.jpeg)
     if found is None:
         return None
     from idt_cli.engine.jpeg.restore import remove_smear
 
     smear, coding = found
-    planes, iterations = remove_smear(_planes(frame), smear, coding, _settings(options, context))
+    planes, iterations = remove_smear(as_planes(frame), smear, coding, _settings(options, context))
     signal = np.ascontiguousarray(planes.transpose(1, 2, 0))
-    return Repair(signal, "spn", smear.pepper + smear.salt, iterations)
+    return Repair(signal, "jpeg", smear.pepper + smear.salt, iterations)
 
 
 def _remove_hot(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
@@ -179,7 +179,7 @@ def _run_paper_method(
     return Repair(signal, kind, noise.density, parts.iterations)
 
 
-def _planes(frame: np.ndarray) -> np.ndarray:
+def as_planes(frame: np.ndarray) -> np.ndarray:
     """A view as the engine wants it."""
     return (frame.view(np.int8) if frame.dtype == bool else frame).transpose(2, 0, 1)
 

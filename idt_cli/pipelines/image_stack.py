@@ -12,6 +12,8 @@ from idt_cli.pipelines.image_frame import MOSAIC_PARTS, restore_frame
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import ImageOptions
 
+FrameRestorer = Callable[[np.ndarray, ImageOptions, Context], Restoration]
+
 _NEIGHBOURS_EACH_SIDE = 2
 # A defect shows in any handful of frames, so a long stack need not be read twice in full.
 _MOST_FRAMES_FOR_DEFECTS = 24
@@ -27,7 +29,10 @@ class Frames:
 
 
 def restore_frames(
-    frames: Frames, options: ImageOptions, context_of: Callable[[int], Context]
+    frames: Frames,
+    options: ImageOptions,
+    context_of: Callable[[int], Context],
+    restore: FrameRestorer = restore_frame,
 ) -> Iterator[tuple[np.ndarray, Restoration]]:
     """Each frame as it was read, and its restoration."""
     reach = _NEIGHBOURS_EACH_SIDE if frames.is_stack else 0
@@ -36,7 +41,7 @@ def restore_frames(
         near = range(max(index - reach, 0), min(index + reach + 1, frames.count))
         held = {k: held[k] if k in held else frames.read(k) for k in near}
         context = replace(context_of(index), neighbours=[held[k] for k in near if k != index])
-        yield held[index], restore_frame(held[index], options, context)
+        yield held[index], restore(held[index], options, context)
 
 
 def find_defects(frames: Frames, options: ImageOptions) -> np.ndarray:

@@ -10,7 +10,7 @@ _SMOOTHINGS = 4
 
 
 class Membrane:
-    """Holds the whole picture at one sample a block, so that all tiles agree inside a large hole."""
+    """Holds the picture at one sample a block, so that all tiles agree inside a large hole."""
 
     def __init__(self, planes: np.ndarray, unknown: np.ndarray, scale: NoiseEstimate) -> None:
         cuts = np.arange(0, planes.shape[2], BLOCK)

@@ -51,7 +51,7 @@ class WavePrior:
 
 
 def _weak_part(patches: np.ndarray, threshold: float) -> np.ndarray:
-    """What to take off (channels, patches, rows, columns). The channels share their strong waves."""
+    """What to take off (channels, patches, rows, columns). Channels share their strong waves."""
     taper, colours = _taper(patches.shape[-1]), dct_matrix(len(patches))
     patches = mix_channels(colours, patches)
     patches -= patches.mean(axis=(2, 3), keepdims=True)
