@@ -13,6 +13,7 @@ _NOISE_NAMES = {
     "rvin": "random-valued noise",
     "mixed": "mixed noise",
     "missing": "missing samples",
+    "jpeg": "salt and pepper under JPEG",
     "hot": "hot pixels",
     "stuck": "stuck pixels",
 }
