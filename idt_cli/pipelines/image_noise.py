@@ -19,6 +19,8 @@ from idt_cli.settings import ImageOptions
 _BENEFIT_OF_DOUBT = 5
 # Salt with pepper at this density is never a detector's doing.
 _PLAINLY_SYNTHETIC = 0.01
+# No scanner's dirt gives this many lone pixels.
+_PLAINLY_NOT_DIRT = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
             frame
         ):
             return _remove_hot(frame, options, context)
-        if detector.looks_specked(frame):
+        if noise.density < _PLAINLY_NOT_DIRT and detector.looks_specked(frame):
             return _remove_specks(frame, options)
     return _remove_impulses(frame, noise, options, context)
 

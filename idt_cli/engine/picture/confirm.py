@@ -11,6 +11,7 @@ from idt_cli.engine.picture.evidence import (
     PEPPER,
     RAIL_CLEARANCE,
     RANDOM,
+    SALT,
     Bounds,
     find_hits,
 )
@@ -54,23 +55,33 @@ class Sample:
         least, most = (_inside(over(op, cells, around)) for op in (np.minimum, np.maximum))
         self._wide = Bounds.between(least, most, _WIDE_MARGIN)
         self._flat = least == most
+        self._at_rails = (self._levels == rails[0]) | (self._levels == rails[1])
 
     def rail_counts(self, kind: int) -> tuple[int, int]:
         return count(self._hits[kind]), count(self._trials[kind])
 
     def rail_density(self, kind: int) -> float:
         """The density of pepper or of salt, or 0 if the samples at that rail are the picture's."""
-        rail, (hits, _) = self._rails[kind], self.rail_counts(kind)
+        rail, (hits, trials) = self._rails[kind], self.rail_counts(kind)
         if hits < self._fewest_hits:
             return 0.0
         # The rail must stand out from the levels next to it, or it is just the end of a tail.
         gaps = distance(self._levels[self._trials[kind]], np.uint8(rail))
-        if hits < 3 * np.bincount(gaps, minlength=RAIL_CLEARANCE)[1:RAIL_CLEARANCE].max():
+        nearby = np.bincount(gaps, minlength=RAIL_CLEARANCE)[1:RAIL_CLEARANCE]
+        if hits < 3 * nearby.max():
             return 0.0
         density = self._lowest_rate(rail)[0]
         if density >= _DENSE:
             return density
         wide_trials = self._wide.rule_out(rail)
+        # A pattern that is busy all over offers no wide trials, but then the rail must stand alone.
+        is_busy = count(wide_trials) < trials / 4 and count(self._at_rails) < self._levels.size / 2
+        if (
+            is_busy
+            and density >= _RAREST_ON_FLAT
+            and hits >= max(2 * nearby.sum(), 10 * self._fewest_hits)
+        ):
+            return density
         if density < _RAREST_ON_FLAT:
             wide_trials &= ~self._flat
         elif self._flat.any():
@@ -123,19 +134,23 @@ class Sample:
         return density if density > 0.8 * share else 0.0
 
     def density_in_pattern(self) -> tuple[float, float, float]:
-        """Pepper, salt and random values in a regular black and white pattern with no calm spot."""
-        at_rail = (self._cells == self._rails[0]) | (self._cells == self._rails[1])
-        strays = ~_inside(at_rail)
+        """Pepper, salt and random values in a pattern of a few inks that has no calm spot."""
+        is_ink = np.bincount(self._levels.ravel(), minlength=WHITE + 1) > 0.05 * self._levels.size
+        inked = is_ink.take(self._cells)
+        strays = ~_inside(inked)
         share = float(strays.mean())
         if share > 0.5:
             return 0.0, 0.0, 0.0
         if count(strays) > 100:
-            bands = np.bincount(self._levels[strays] >> 5, minlength=8)
-            beside_strays = (
-                1 - _inside(over(np.add, at_rail.view(np.uint8), RING))[strays].mean() / 8
-            )
-            scattered = beside_strays < 1.3 * share and bands.min() > bands.mean() / 2
-            return 0.0, 0.0, share if scattered else 0.0
+            beside_strays = 1 - _inside(over(np.add, inked.view(np.uint8), RING))[strays].mean() / 8
+            values = self._levels[strays]
+            at_rails = [count(values == rail) / strays.size for rail in self._rails]
+            if beside_strays > 1.3 * share + 0.01:
+                return 0.0, 0.0, 0.0
+            if min(at_rails) > 0.4 * share:
+                return at_rails[PEPPER], at_rails[SALT], 0.0
+            bands = np.bincount(values >> 5, minlength=8)
+            return 0.0, 0.0, share if bands.min() > bands.mean() / 2 else 0.0
         (pepper, light), (salt, dark) = map(self._lowest_rate, self._rails)
         regular = (
             min(light, dark) > 0.9 and 0.002 < max(pepper, salt) < 1.5 * min(pepper, salt) < 0.2
@@ -156,8 +171,7 @@ class Sample:
         if hits < len(values) / 2 and count(counts) < 32:
             return 0.0
         density = hits / (self._trials[RANDOM].sum() / (WHITE + 1))
-        off_rails = (self._levels != self._rails[0]) & (self._levels != self._rails[1])
-        wide_hits = count(self._wide.rule_out(self._levels) & off_rails)
+        wide_hits = count(self._wide.rule_out(self._levels) & ~self._at_rails)
         wide_trials = self._wide.exposure.sum() / (WHITE + 1)
         if density >= _DENSE and hits >= 3 * self._fewest_hits:
             return min(density, float(upper_bound(wide_hits, wide_trials)), 0.9)

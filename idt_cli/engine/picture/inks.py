@@ -28,8 +28,10 @@ def find_inks(levels: np.ndarray, noise_at_level: np.ndarray) -> np.ndarray | No
     return np.stack([table.take(plane) for table, plane in zip(tables, levels, strict=True)])
 
 
-def has_hard_edges(inks: np.ndarray, levels: np.ndarray, trusted: np.ndarray) -> bool:
-    """Whether ink mostly ends in a jump, as in a drawing; a blown highlight fades out."""
+def is_drawing(inks: np.ndarray, levels: np.ndarray, trusted: np.ndarray) -> bool:
+    """Whether nearly all is ink, or the ink ends in jumps; a blown highlight fades out."""
+    if count(inks & trusted) > 0.9 * count(trusted):
+        return True
     edges = jumps = 0
     for first, second in (
         (np.s_[:, 1::2], np.s_[:, :-1:2]),

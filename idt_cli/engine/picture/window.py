@@ -8,7 +8,7 @@ from idt_cli.engine.picture import blind, rails, recurrence
 from idt_cli.engine.picture.blind import Verdict
 from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
 from idt_cli.engine.picture.evidence import Bounds, Evidence
-from idt_cli.engine.picture.inks import find_inks, has_hard_edges
+from idt_cli.engine.picture.inks import find_inks, is_drawing
 from idt_cli.engine.picture.inpaint import inpaint, plan_for, rough_fill
 from idt_cli.engine.picture.tiles import BLOCK, Patches, Tile
 from idt_cli.settings import Polarity, Quality
@@ -145,7 +145,7 @@ class Window:
         inks = find_inks(self._bytes, at_level)
         if inks is None:
             return verdict
-        if not has_hard_edges(inks, self._bytes, (verdict.chance < 0.5) | (inks & ~stuck)):
+        if not is_drawing(inks, self._bytes, (verdict.chance < 0.5) | (inks & ~stuck)):
             return verdict
         chances = self._chance_of_noise(np.True_) + np.zeros_like(self._levels)
         revised = recurrence.second_opinion(
