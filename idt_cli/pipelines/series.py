@@ -13,6 +13,7 @@ from idt_cli.engine.loop import StepCallback
 from idt_cli.errors import DataError
 from idt_cli.metrics import differs
 from idt_cli.parallel import map_in_order, single_threaded_blas, usable_cores
+from idt_cli.pipelines.numbers import as_type
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import Method, PaperSettings, Polarity, Quality, SeriesNoise, SeriesOptions
 
@@ -100,7 +101,7 @@ def restore_series(samples: np.ndarray, request: Request) -> Restoration:
 
     signal = samples.copy()
     along = np.moveaxis(signal, axis, -1)
-    along[replaced.reshape(along.shape)] = _as_type(found.signal[replaced], samples.dtype)
+    along[replaced.reshape(along.shape)] = as_type(found.signal[replaced], samples.dtype)
     if request.storable is not None:
         signal = request.storable(signal)
     changed = differs(samples, signal)
@@ -220,14 +221,6 @@ def _by_the_paper(
     spikes = np.array([part.noise != 0 for part in parts]) & ~gaps
     signal = bridged(np.array([part.signal for part in parts]), gaps)
     return Despiked(signal, spikes, max(part.iterations for part in parts))
-
-
-def _as_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    if dtype.kind == "f":
-        return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
-    # Just short of the limit, which as a float is too large for 64-bit types.
-    highest = np.nextafter(np.iinfo(dtype).max + 1.0, 0)
-    return np.clip(np.rint(values), np.iinfo(dtype).min, highest).astype(dtype)
 
 
 def _warnings(gaps: np.ndarray, options: SeriesOptions) -> tuple[str, ...]:

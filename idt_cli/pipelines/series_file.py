@@ -7,18 +7,18 @@ import numpy as np
 
 from idt_cli.errors import DataError, FileError
 from idt_cli.formats import sniff
-from idt_cli.formats.arrays import read_array, write_array
+from idt_cli.formats.arrays import read_array
 from idt_cli.formats.table import Table, read_table
-from idt_cli.formats.table_writer import TableWriter, write_matrix
-from idt_cli.metrics import Tally
-from idt_cli.pipelines.job import Job, Metrics, Outcome, SeriesView, Target
+from idt_cli.formats.table_writer import TableWriter
+from idt_cli.pipelines.job import Job, Outcome, SeriesView
+from idt_cli.pipelines.number_files import read_numbers, write_outputs
+from idt_cli.pipelines.numbers import measure
 from idt_cli.pipelines.paper import Tracer
 from idt_cli.pipelines.series import Request, as_series, restore_series, series_axis
 from idt_cli.pipelines.series_columns import Selection, select
 from idt_cli.settings import SeriesOptions, TableOptions
 
 _SERIES_SHOWN = 4
-_SUFFIX_DELIMITERS = {".csv": ",;", ".tsv": "\t"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +59,7 @@ def restore_series_file(job: Job, options: SeriesOptions, form: TableOptions) ->
     changed = source.with_part(restored.changed, np.zeros(after.shape, bool))
 
     warnings = [*(source.table.warnings if source.table else ()), *restored.warnings]
-    if job.output:
-        warnings += _write_result(job, job.output, after, writer)
-    if job.mask_out:
-        _write_numbers(job.mask_out, changed, source.table)
-    if job.removed_out:
-        _write_numbers(job.removed_out, _removed(source.values, after, changed), source.table)
+    warnings += write_outputs(job, source.values, after, changed, writer)
     return Outcome(
         restored.method,
         restored.noise,
@@ -73,8 +68,8 @@ def restore_series_file(job: Job, options: SeriesOptions, form: TableOptions) ->
         before.size,
         restored.iterations,
         tuple(warnings),
-        _metrics(reference, restored.signal),
-        _metrics(reference, before),
+        measure(reference, restored.signal),
+        measure(reference, before),
         restored.details | _column_details(source),
         _view(source, restored.signal, restored.changed) if job.wants_view else None,
         tuple(tracer.rows) if tracer else (),
@@ -97,12 +92,6 @@ def _open(job: Job, options: SeriesOptions, form: TableOptions) -> _Source:
     return _Source(values, (slice(None), columns), series_axis(values, options.axis or 0))
 
 
-def _read_numbers(job: Job, path: Path, decimal: str | None) -> np.ndarray:
-    if sniff.expect(path, "table", "array").medium == "array":
-        return read_array(path, job.limits)
-    return read_table(path, job.limits, decimal=decimal).values
-
-
 def _chosen_part(numbers: np.ndarray, path: Path, source: _Source) -> np.ndarray:
     """A side file may have all the input's columns of numbers, or only those that are despiked."""
     shape = source.values[source.chosen].shape
@@ -115,72 +104,22 @@ def _chosen_part(numbers: np.ndarray, path: Path, source: _Source) -> np.ndarray
 
 def _read_reference(job: Job, source: _Source, form: TableOptions) -> np.ndarray:
     assert job.reference is not None
-    return _chosen_part(_read_numbers(job, job.reference, form.decimal), job.reference, source)
+    return _chosen_part(read_numbers(job, job.reference, form.decimal), job.reference, source)
 
 
 def _read_marks(job: Job, path: Path | None, source: _Source) -> np.ndarray | None:
     if path is None:
         return None
-    marks = _read_numbers(job, path, ".")
+    marks = read_numbers(job, path, ".")
     is_for_every_series = marks.squeeze().shape == (
         source.values[source.chosen].shape[source.axis],
     )
     return marks.ravel() if is_for_every_series else _chosen_part(marks, path, source)
 
 
-def _write_result(
-    job: Job, target: Target, values: np.ndarray, writer: TableWriter | None
-) -> list[str]:
-    if writer is None:
-        _write_numbers(target, values, None)
-        return []
-    if target.suffix == ".npy":
-        write_array(target.path, values)
-        return ["not kept in .npy: the header, comments and columns of text"]
-    writer.write(target.path, values)
-    delimiter = writer.table.layout.splitter.delimiter
-    renamed = target.suffix != job.source.suffix.lower() and len(writer.table.layout.names) > 1
-    if renamed and delimiter not in _SUFFIX_DELIMITERS.get(target.suffix, delimiter):
-        return [f"the {target.suffix} output keeps the input's delimiter, {delimiter!r}"]
-    return []
-
-
-def _write_numbers(target: Target, values: np.ndarray, table: Table | None) -> None:
-    if target.suffix == ".npy":
-        write_array(target.path, values)
-    elif values.ndim > 2 or any(
-        target.suffix in sniff.SUFFIXES[medium] for medium in ("picture", "sound", "video")
-    ):
-        raise FileError(
-            target.path, f"these numbers cannot be written as {target.suffix}; use .npy"
-        )
-    else:
-        names = table.names if table and any(table.layout.names) else ()
-        write_matrix(target.path, target.suffix, values, names)
-
-
-def _removed(before: np.ndarray, after: np.ndarray, changed: np.ndarray) -> np.ndarray:
-    """Before less after. Nothing was taken out of a gap that was filled."""
-    removed = np.zeros(before.shape, np.result_type(before.dtype, np.float32))
-    return np.subtract(
-        before, after, out=removed, where=changed & np.isfinite(before), dtype=removed.dtype
-    )
-
-
-def _metrics(reference: np.ndarray | None, test: np.ndarray) -> Metrics | None:
-    if reference is None:
-        return None
-    tally = Tally()
-    tally.add_block(np.where(np.isfinite(test), reference, np.nan), test)
-    return tally.metrics()
-
-
 def _tracer(before: np.ndarray, reference: np.ndarray | None, axis: int) -> Tracer:
-    if reference is None:
-        return Tracer(as_series(before, axis)[0])
-    clean = as_series(reference, axis)[0].astype(float)
-    peak = np.ptp(np.ma.masked_invalid(clean)) or 1
-    return Tracer(as_series(before, axis)[0], clean, float(peak))
+    clean = None if reference is None else as_series(reference, axis)[0]
+    return Tracer.of_measurements(as_series(before, axis)[0], clean)
 
 
 def _column_details(source: _Source) -> dict[str, float | int | str]:

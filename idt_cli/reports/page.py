@@ -15,6 +15,7 @@ from typing import Any
 from idt_cli import __version__
 from idt_cli.reports import wording
 from idt_cli.reports.records import Record, json_line
+from idt_cli.reports.success_map import success_grids
 
 _SCRIPTS = ("elements.js", "picture.js", "charts.js", "table.js")
 _LARGEST_SORT_KEY = 1e300
@@ -140,13 +141,8 @@ def _table_cell(text: str, value: float | None) -> str:
 
 def _success_grids(records: Sequence[Record]) -> list[str]:
     """For each method of `synth`, its success at every pair of densities."""
-    methods: dict[str, dict[tuple[float, float], Record]] = {}
-    for record in records:
-        if "success_rate" in record:
-            place = (record["signal_density"], record["noise_density"])
-            methods.setdefault(record["method"], {})[place] = record
     grids = []
-    for method, cells in methods.items():
+    for method, cells in success_grids(records).items():
         signals, noises = (sorted(set(densities)) for densities in zip(*cells, strict=True))
         is_roomy = len(noises) <= _MOST_CELLS_WITH_SNR
         head = "".join(f'<th scope="col">{wording.percent(noise)}</th>' for noise in noises)

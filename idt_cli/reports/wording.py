@@ -85,7 +85,9 @@ def findings(record: Mapping[str, Any]) -> str:
     if "noise" not in record:
         return changed.format("different") if record["changed"] else "identical"
     if record["noise"] == "none":
-        return "no noise found" + (f", {changed.format('changed')}" if record["changed"] else "")
+        rank = [f"rank {record['rank']}"] if "rank" in record else []
+        changes = [changed.format("changed")] if record["changed"] else []
+        return ", ".join(["no noise found", *changes, *rank])
     return ", ".join([noise_name(record["noise"]), changed.format("changed"), *_details(record)])
 
 
