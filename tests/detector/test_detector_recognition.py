@@ -77,3 +77,16 @@ def test_glints_that_every_channel_shows_are_not_torn_into_colours():
         np.mean((x - clean.astype(float)) ** 2) for x in (damaged, remove_hot(damaged).signal)
     )
     assert after < before / 4
+
+
+def test_real_sky_frames_lose_their_hits_and_nothing_else(data):
+    spectrum = read_frames(data / "real/ccd/gmos.fits", Limits())[0]
+    done, sky = remove_hot(spectrum), np.median(spectrum, axis=0)
+    assert (done.signal - sky).max() < 100
+    assert done.changed.sum() < 1.5 * (spectrum - sky > 100).sum()
+
+    field = read_frames(data / "real/ccd/a8280271.fits", Limits())[0]
+    done = remove_hot(field)
+    assert done.signal[[122, 137, 263], [340, 405, 142]].max() < 330
+    assert not done.changed[425:445, 440:460].any()
+    assert not done.changed[30:48, 160:180].any()

@@ -24,16 +24,17 @@ class Odds:
     """How readily a frame's suspects are believed.
 
     An impulse is `limit` standard deviations off, and the scene's own details stand out by up to
-    `highlight`, which is 0 for a scene that has none.
+    `highlight`, which is 0 for a scene that has none. A `busy` scene has them all over.
     """
 
     limit: float
     highlight: float = 0.0
+    busy: bool = False
 
     @property
     def rare(self) -> bool:
         """Whether the scene's highlights outnumber the impulses."""
-        return self.highlight > 0 and self.limit > _RARE_LIMIT
+        return self.busy and self.limit > _RARE_LIMIT
 
     @property
     def common(self) -> bool:

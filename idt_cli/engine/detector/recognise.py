@@ -83,15 +83,20 @@ def _has_uniform_impulses(survey: Survey, errors: np.ndarray) -> bool:
 
 def _is_raw(survey: Survey, errors: np.ndarray) -> bool:
     """Noise straight from a sensor. Its hits may be too rare to show in a sample."""
-    if not _is_noisy(survey):
+    if not survey.is_plain:
         return False
     bright, dark = (_share_over(sign * errors, _STROKE_DEVIATIONS) for sign in (1, -1))
     # A deep frame is no page, and may be crowded with stars.
     deep = _span(survey) > _DISPLAY_LEVELS * survey.step
-    if dark > _DARK_STROKES or (bright > _BRIGHT_STROKES and not deep):
+    if dark > _DARK_STROKES or (bright - survey.density(1) > _BRIGHT_STROKES and not deep):
         return False
-    white = quantiles(survey.correlation, 0.5)[0] < _WHITE
-    return bool(white or np.nanmax(errors) > _BEYOND_SCENE * survey.contrast)
+    if _outdoes_scene(survey, errors):
+        return True
+    return _is_noisy(survey) and bool(quantiles(survey.correlation, 0.5)[0] < _WHITE)
+
+
+def _outdoes_scene(survey: Survey, errors: np.ndarray) -> bool:
+    return bool(np.nanmax(errors) > _BEYOND_SCENE * max(survey.contrast, survey.step))
 
 
 def _span(survey: Survey) -> float:
@@ -115,10 +120,10 @@ def _has_hot_pixels(channels: list[tuple[Survey, np.ndarray]], sign: int) -> boo
         patches, patch = np.unique(found.patch, return_inverse=True)
         (rivals,) = quantiles(sign * errors.T[patches], 1 - _RIVALS)
         alone = rivals[patch] < found.heights / 2
-        glaring = found.heights[alone & is_glaring]
-        if glaring.size and glaring.max() > _BEYOND_SCENE * survey.contrast:
+        tall = found.heights[alone & is_clear]
+        if tall.size and _outdoes_scene(survey, sign * errors):
             return True
         spikes += found.heights.size
         clear += int(is_clear.sum())
-        evidence += int((alone & is_clear).sum()) + _GLARING_WORTH * glaring.size
+        evidence += tall.size + _GLARING_WORTH * int((alone & is_glaring).sum())
     return evidence >= max(_FEWEST_CLEAR, clear / 2) and clear >= _OF_SPIKES * spikes

@@ -71,7 +71,7 @@ def restore_plane(
     parts = [Candidates.known(known[~np.isnan(canvas.flat[known])])]
     limits = search.limits(survey)
     for suspects in screen(canvas, limits):
-        odds = Odds(limits[suspects.sign], _highlight(survey, suspects.sign))
+        odds = Odds(limits[suspects.sign], _highlight(survey, suspects.sign), survey.is_busy)
         parts.append(find_candidates(canvas, suspects, odds))
 
     guide = None

@@ -18,8 +18,6 @@ _AGREEMENT = 4.0
 # Motion leaves large differences of both signs. A still scene has less than this share of one.
 _STILL = 0.001
 _DRIFT = 2
-# With this share of plain patches, a scene is too smooth for motion to look like hits.
-_SMOOTH = 0.75
 
 
 def shared_scene(canvas: Canvas, neighbours: Sequence[np.ndarray]) -> Canvas | None:
@@ -42,7 +40,7 @@ def find_transients(
 ) -> Iterator[Candidates]:
     """The candidates that show in the `difference` between the canvas and the scene."""
     still = _stands_still(canvas.survey, difference.survey)
-    if not (still or canvas.survey.plain_share > _SMOOTH):
+    if canvas.survey.is_busy and not still:
         # Fine detail that moves is lost from the median, and would pass for hits.
         return
     for suspects, sources in zip(screen(difference, limits), screen(scene, limits), strict=True):

@@ -27,7 +27,7 @@ _RANGE_OF_EIGHT = 2.85
 # In a patch of plain noise, samples this far apart differ hardly more than adjacent ones.
 _FAR = 6
 _PLAIN_RATIO = 1.5
-_PLAIN_SHARE = 0.85
+_PLAIN_SHARE, _BUSY_SHARE = 0.85, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +136,11 @@ class Survey:
     def is_plain(self) -> bool:
         """Whether the scene has next to no sharp detail of its own."""
         return self.plain_share > _PLAIN_SHARE
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether the scene has fine detail all over, as photographs do."""
+        return self.plain_share < _BUSY_SHARE
 
 
 def take_survey(plane: np.ndarray, usable: np.ndarray | None = None) -> Survey:
