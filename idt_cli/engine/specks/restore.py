@@ -70,10 +70,8 @@ def clean_page(ink: np.ndarray, sensitivity: float = 1.0) -> tuple[np.ndarray, i
     if style.beside_letters < 1:
         spared |= marks.placed_like_punctuation(small, page)
         near = small.look(style.near_letters, 0, 0)
-        if (
-            np.count_nonzero(~near & ~spared)
-            < _CLEAN_PAPER * np.count_nonzero(~style.near_letters) - 1
-        ):
+        strays, open_paper = np.count_nonzero(~near & ~spared), (~style.near_letters).sum()
+        if strays + 1 < _CLEAN_PAPER * open_paper:
             spared |= small.anywhere(near)
     return page | small.select(spared).draw(), iterations
 
