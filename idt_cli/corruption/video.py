@@ -11,7 +11,7 @@ _DROPOUT_LENGTHS = (8, 64)
 def add_stuck_pixels(
     plane: np.ndarray, density: float, seed: tuple[int, ...], span: tuple[float, float]
 ) -> np.ndarray:
-    """With one `seed`, every frame gets the same values at the same places: two thirds at a rail."""
+    """One `seed` gives every frame the same values at the same places, most of them at a rail."""
     rng = np.random.default_rng(seed)
     return add_impulses(plane, "mixed", density, rng, span=span)
 

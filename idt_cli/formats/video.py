@@ -26,8 +26,8 @@ CHROMA_NAMES = {
 class VideoLayout:
     """The planes of each frame (grey; Y, U, V; or R, G, B), and how they are to be shown.
 
-    `subsampling` counts the rows and columns of pixels that share one U and V. `aspect` is a pixel's
-    width over its height, and `scan` names the field that comes first. `None` is "not stated".
+    `subsampling` counts the rows and columns of pixels that share one U and V. `aspect` is a
+    pixel's width over its height, `scan` names the field that comes first, and `None` is unstated.
     """
 
     rows: int

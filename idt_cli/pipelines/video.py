@@ -78,6 +78,6 @@ def _span(samples: np.ndarray) -> tuple[float, float]:
     low, high = float(samples.min()), float(samples.max())
     if samples.dtype == bool or not np.isfinite([low, high]).all():
         raise DataError(
-            "a video must hold integers or finite floats; give gaps any value, and pass them as mask"
+            "a video must hold integers or finite floats; give gaps any value, and mask them"
         )
     return min(low, 0), max(high, 1)

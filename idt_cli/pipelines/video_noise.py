@@ -1,6 +1,6 @@
 """Finding the impulses of each frame, on one scale for the whole video."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from idt_cli.pipelines.image_noise import survey_as_asked
 from idt_cli.settings import ImageOptions
 
 Span = tuple[float, float]
+Surveyor = Callable[[np.ndarray, Span, ImageOptions], NoiseEstimate]
 
 # Black and white in limited-range video, in 8 bits. Chroma ends at 240.
 _LIMITED_LOWS, _LIMITED_HIGHS = (16,), (235, 240)
@@ -21,6 +22,7 @@ _SPIKE = 4
 _ORDINARY_CONTRAST = 0.25
 # One frame's survey can overlook noise that is rarer than this, and no other.
 _EASILY_MISSED = 0.01
+_SURVEYS_SPARED, _STEADY = 11, 0.1
 
 
 def scale_of(planes: np.ndarray, span: Span) -> NoiseEstimate:
@@ -61,6 +63,30 @@ def _spike(planes: np.ndarray, levels: Iterable[int], outward: int) -> int | Non
         if count and count > _SPIKE * (1 + np.count_nonzero(planes == level + outward)):
             return level
     return None
+
+
+class Shortcut:
+    """Spares most surveys of one plane while it keeps the same plentiful salt and pepper."""
+
+    def __init__(self) -> None:
+        self._noise: NoiseEstimate | None = None
+        self._counts, self._uses_left = np.zeros(2), 0
+
+    def survey_planes(self, planes: np.ndarray, span: Span, options: ImageOptions) -> NoiseEstimate:
+        if self._noise and self._noise.span == span and self._uses_left:
+            change = abs(_counts_at_rails(planes, self._noise) - self._counts)
+            if (change <= _STEADY * self._counts).all():
+                self._uses_left -= 1
+                return self._noise
+        noise = survey_planes(planes, span, options)
+        is_plain = noise.kind == "spn" and noise.coverage == 1 and noise.density > _EASILY_MISSED
+        self._noise, self._uses_left = noise, _SURVEYS_SPARED if is_plain else 0
+        self._counts = _counts_at_rails(planes, noise)
+        return noise
+
+
+def _counts_at_rails(planes: np.ndarray, noise: NoiseEstimate) -> np.ndarray:
+    return np.array([np.count_nonzero(planes == planes.dtype.type(rail)) for rail in noise.rails])
 
 
 def agree_on_noise(own: NoiseEstimate, others: list[NoiseEstimate]) -> NoiseEstimate:

@@ -44,7 +44,7 @@ class _InStep:
 
 
 class Marks(_InStep):
-    """A picture that marks the pixels that are not black, or a video such as `--mask-out` writes."""
+    """A picture, which marks its pixels that are not black, or a video as `--mask-out` writes."""
 
     def __init__(
         self, path: Path, layout: VideoLayout, limits: Limits, files: contextlib.ExitStack

@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -18,7 +19,14 @@ from idt_cli.pipelines import image_noise
 from idt_cli.pipelines.image_context import Context
 from idt_cli.pipelines.image_frame import restore_frame
 from idt_cli.pipelines.restoration import Restoration
-from idt_cli.pipelines.video_noise import Span, agree_on_noise, scale_of, survey_planes
+from idt_cli.pipelines.video_noise import (
+    Shortcut,
+    Span,
+    Surveyor,
+    agree_on_noise,
+    scale_of,
+    survey_planes,
+)
 from idt_cli.settings import ImageNoise, ImageOptions, VideoOptions
 
 # Every worker keeps a few frames in memory at every stage.
@@ -101,10 +109,13 @@ def _together(
     first = next(shots)
     noise = options.noise or ("auto" if first[0].mask is None else None)
     faults = _FAULTS_SOUGHT.get(noise, ())
-    seeks_impulses, picture = noise not in (None, *FAULTS), _picture_options(options)
+    picture, is_fast = _picture_options(options), options.quality == "fast"
+    surveyors: list[Surveyor | None] = [None] * len(first)
+    if noise not in (None, *FAULTS):
+        surveyors = [Shortcut().survey_planes if is_fast else survey_planes for _ in first]
 
     def survey(shot: Shot) -> Draft:
-        return tuple(_survey(group, picture, seeks_impulses) for group in shot)
+        return tuple(map(partial(_survey, options=picture), shot, surveyors))
 
     def agree(draft: Draft, others: dict[int, Draft]) -> Draft:
         return tuple(
@@ -112,24 +123,22 @@ def _together(
             for k, part in enumerate(draft)
         )
 
-    surveyed = map_in_order(survey, itertools.chain([first], shots), workers)
+    # A shortcut remembers the frame before, so it must see them in order.
+    surveyed = map_in_order(survey, itertools.chain([first], shots), 1 if is_fast else workers)
     drafts = itertools.starmap(agree, with_neighbours(surveyed, _SURVEY_REACH, stride))
     settings = Settings(options.quality, options.sensitivity, options.polarity, workers)
     for draft in restore_stream(drafts, settings, faults, stride):
         yield [_as_repair(part) for part in draft]
 
 
-def _survey(group: Group, options: ImageOptions, seeks_impulses: bool) -> Part:
+def _survey(group: Group, surveyor: Surveyor | None, options: ImageOptions) -> Part:
     planes, certain, iterations = group.planes, group.mask, 0
     if certain is None or certain.all():
         certain = np.zeros(planes.shape, bool)
     elif certain.any():
         filled = image_noise.fill(_as_frame(planes), _as_frame(certain), options, Context())
         planes, iterations = _as_planes(filled.signal), filled.iterations
-    if seeks_impulses:
-        noise = survey_planes(planes, group.span, options)
-    else:
-        noise = scale_of(planes, group.span)
+    noise = surveyor(planes, group.span, options) if surveyor else scale_of(planes, group.span)
     return Part(planes, planes, noise, certain, group.steps, iterations)
 
 

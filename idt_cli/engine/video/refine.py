@@ -11,7 +11,7 @@ from idt_cli.engine.picture.blocks import BlockPrior
 from idt_cli.engine.picture.estimate import WHITE
 from idt_cli.engine.picture.inpaint import KnownDamage
 from idt_cli.engine.picture.restore import Settings
-from idt_cli.engine.picture.tiles import Tile, tiles
+from idt_cli.engine.picture.tiles import TILE_SHAPE, Tile, tiles
 from idt_cli.engine.video.draft import Draft, Part
 from idt_cli.engine.video.guide import Guide, GuidedPrior, Witness, make_guide
 from idt_cli.engine.video.motion import Scenery, track
@@ -26,6 +26,9 @@ _VOUCHED_ODDS, _CERTAIN_ODDS = np.float32(0.05), np.float32(1e3)
 _SLIGHT_DOUBT = 0.3
 # Beyond this the odds would overflow, and everything is an impulse already.
 _BOLDEST = 1000
+# A sample costs this many times more in a small tile, where numpy's own overhead shows.
+_SMALL_TILE, _SMALL_TILE_COST = (64, 64), 2
+_SPARSE = 0.002
 
 
 def refine(draft: Draft, neighbours: Sequence[Draft], settings: Settings) -> Draft:
@@ -50,9 +53,7 @@ def refine(draft: Draft, neighbours: Sequence[Draft], settings: Settings) -> Dra
 
 def _refine(part: Part, witnesses: Sequence[Witness], settings: Settings) -> Part:
     doubts, output, iterations = part.doubted(), part.estimate.copy(), 0
-    for tile in tiles(output.shape[1:]):
-        if not doubts[tile.core].any():
-            continue
+    for tile in _tiles_over(doubts):
         window, core = _Window(part, tile, doubts, witnesses), tile.core_in_window
         if part.noise.random >= _WORTH_A_SEARCH:
             verdict = window.search(settings)
@@ -66,6 +67,24 @@ def _refine(part: Part, witnesses: Sequence[Witness], settings: Settings) -> Par
         output[tile.core] = np.where(damaged[core], repaired, part.observed[tile.core])
         iterations = max(iterations, verdict.iterations)
     return replace(part, estimate=output, iterations=part.iterations + iterations)
+
+
+def _tiles_over(doubts: np.ndarray) -> list[Tile]:
+    """Tiles that hold the doubted samples. Small ones waste margins, but skip more clean ground."""
+
+    def covering(size: tuple[int, int]) -> list[Tile]:
+        return [
+            tile for tile in tiles(doubts.shape[1:], tile_shape=size) if doubts[tile.core].any()
+        ]
+
+    def area(chosen: list[Tile]) -> int:
+        return sum(len(tile.rows.sources) * len(tile.columns.sources) for tile in chosen)
+
+    large = covering(TILE_SHAPE)
+    if np.count_nonzero(doubts) > _SPARSE * doubts.size:
+        return large
+    small = covering(_SMALL_TILE)
+    return small if _SMALL_TILE_COST * area(small) < area(large) else large
 
 
 class _Window:

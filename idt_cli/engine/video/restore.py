@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -19,6 +20,9 @@ FAULTS = ("stuck", "dropouts", "flashes")
 
 # For each guided pass, how many frames on each side it consults.
 _PASSES = {"fast": (), "normal": (2,), "best": (2, 3, 3)}
+# Where impulses are denser than this, the picture engine has taken the lone ones, and most stuck
+# pixels with them.
+_SPARSE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +79,14 @@ def _mend(
     part: Part, own: Clues, others: dict[int, Clues], faults: tuple[str, ...], settings: Settings
 ) -> Part:
     """Find the faults that only time shows, and fill them from the frame itself."""
-    found = {}
-    if "stuck" in faults:
+    found, is_sparse = {}, part.noise.local_density < _SPARSE
+    if "stuck" in faults and (is_sparse or settings.quality != "fast"):
         found["stuck"] = stuck.find_stuck(own, list(others.values()), settings.sensitivity)
     if "dropouts" in faults:
         found["dropouts"] = find_dropouts(own, others, settings.sensitivity)
-    if "flashes" in faults:
+    if "flashes" in faults and is_sparse:
         found["flashes"] = find_flashes(own, others, settings.sensitivity)
-    bad = np.logical_or.reduce(list(found.values()))
+    bad = reduce(np.logical_or, found.values(), np.zeros_like(part.certain))
     left = bad & (part.estimate == part.observed)
     output, iterations = part.estimate, 0
     if left.any():
@@ -92,6 +96,10 @@ def _mend(
             brighter = part.observed > output
             bad &= brighter if settings.polarity == "bright" else ~brighter
             output = np.where(bad, output, part.estimate)
+        if part.noise.kind != "none" and (bad & found.get("dropouts", False)).any():
+            # With the streaks there, impulses that touch each other had passed for drawing.
+            mended = replace(part, estimate=np.where(bad, output, part.observed))
+            output = _remove_impulses(mended, settings).estimate
     return replace(
         part,
         estimate=output,

@@ -36,6 +36,7 @@ _FORMATS = {
     ".mp4": ("mp4", _H264),
     ".m4v": ("mp4", _H264),
     ".ts": ("mpegts", _H264),
+    ".mts": ("mpegts", _H264),
     ".webm": ("webm", _VP9),
 }
 # The same samples, interleaved as FFV1 wants them.

@@ -104,6 +104,7 @@ class Y4mFile(VideoFile):
             if 0 < remaining <= self._frame_bytes:
                 raise EOFError
             self.expected_frames = remaining // (len(_FRAME) + 1 + self._frame_bytes)
+            check_limits(self.path, self._limits, frames=self.expected_frames or 1)
 
     def _read_line(self) -> bytes:
         line = self._stream.readline(_LONGEST_LINE)

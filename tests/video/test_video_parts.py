@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from idt_cli.engine.video.motion import Scenery, track
+from idt_cli.engine.video.sampling import Sampler, pad
+from idt_cli.engine.video.window import with_neighbours
+
+
+@given(st.integers(0, 14), st.integers(1, 4), st.integers(1, 2))
+def test_each_item_comes_once_with_its_nearest_neighbours(frames, reach, stride):
+    count, taken = frames * stride, []
+
+    def stream():
+        for item in range(count):
+            taken.append(item)
+            yield item
+
+    seen = []
+    for item, others in with_neighbours(stream(), reach, stride):
+        seen.append(item)
+        assert len(taken) <= max(item + reach * stride + 1, (2 * reach + 1) * stride)
+        assert all(other == item + k * stride for k, other in others.items())
+        same_field = sorted(range(item % stride, count, stride), key=lambda k: abs(k - item))
+        assert set(others.values()) == set(same_field[1 : 2 * reach + 1])
+    assert seen == list(range(count))
+
+
+@given(st.integers(1, 9), st.integers(1, 9), st.integers(-12, 12), st.integers(-12, 12))
+def test_whole_steps_copy_samples_and_stop_at_the_edge(rows, columns, down, right):
+    planes = np.random.default_rng(0).integers(0, 255, (2, rows, columns), np.uint8)
+    places = np.mgrid[:rows, :columns] + np.array([down, right])[:, None, None]
+    expected = planes[:, places[0].clip(0, rows - 1), places[1].clip(0, columns - 1)]
+    sampler = Sampler(places.astype(np.float32), planes.shape)
+    for read in (sampler.nearest, sampler.linear, sampler.cubic):
+        assert np.array_equal(read(pad(planes)), expected)
+
+
+@pytest.mark.parametrize("speed", [0, 2, 6])
+def test_motion_is_found_to_a_fraction_of_a_pixel(pan, speed):
+    first, second = (Scenery.of(f.astype(np.float32)) for f in pan(2, (128, 160), speed, "gravel"))
+    down, right = np.median(track(first, second).cells, axis=(1, 2))
+    assert (down, right) == pytest.approx((-0.7, -speed - 0.3), abs=0.1)
