@@ -64,8 +64,6 @@ def _restore_mosaic(frame: np.ndarray, options: ImageOptions, context: Context) 
 
 
 def _restore(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
-    if options.noise == "missing" and options.method == "adaptive" and options.nodata != 0:
-        context = replace(context, mask=image_noise.with_lost_areas(frame, context.mask))
     bad, blank = _known_gaps(frame, options.nodata, context.mask)
     if bad is None or blank is None:
         return _search(frame, options, context)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from idt_cli.engine.jpeg.coding import Coding
-from idt_cli.engine.jpeg.lattice import find_coding
+from idt_cli.engine.jpeg.lattice import find_coding, went_through_coder
 from idt_cli.engine.jpeg.survey import Smear, find_smear
 from idt_cli.formats.picture import JpegCoding
 from idt_cli.settings import ImageOptions
@@ -28,6 +28,17 @@ def recognise(
     if declared and (not coding or coding.tables[0].mean() < _RESAVED * declared.tables[0].mean()):
         coding = declared
     return (smear, coding) if coding else None
+
+
+def is_only_ringing(planes: np.ndarray, repaired: np.ndarray, stored: JpegCoding | None) -> bool:
+    """Whether the few samples that were taken for random-valued impulses are a coder's work.
+
+    It leaves the dots of a drawing with odd values, each unlike the next.
+    """
+    if planes.dtype != np.uint8 or len(planes) not in (1, 3):
+        return False
+    places = np.argwhere((planes != repaired).any(axis=0))
+    return stored is not None or went_through_coder(planes, places)
 
 
 def _as_coding(stored: JpegCoding, channels: int) -> Coding | None:

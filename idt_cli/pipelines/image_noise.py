@@ -19,6 +19,8 @@ from idt_cli.settings import ImageOptions
 _BENEFIT_OF_DOUBT = 5
 # Salt with pepper at this density is never a detector's doing.
 _PLAINLY_SYNTHETIC = 0.01
+# A JPEG coder never leaves this share of odd samples in a clean picture.
+_PLAINLY_NOT_RINGING = 0.01
 # No scanner's dirt gives this many lone pixels.
 _PLAINLY_NOT_DIRT = 0.03
 
@@ -55,7 +57,17 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
             return _remove_hot(frame, options, context)
         if noise.density < _PLAINLY_NOT_DIRT and detector.looks_specked(frame):
             return _remove_specks(frame, options)
-    return _remove_impulses(frame, noise, options, context)
+    repair = _remove_impulses(frame, noise, options, context)
+    if options.noise == "missing":
+        return _fill_lost_areas(frame, repair, options, context)
+    faint = (
+        noise.kind == "rvin" and noise.density < _PLAINLY_NOT_RINGING and options.noise != "rvin"
+    )
+    if faint and image_jpeg.is_only_ringing(
+        as_planes(frame), as_planes(repair.signal), context.jpeg
+    ):
+        return Repair(frame)
+    return repair
 
 
 def survey_as_asked(frame: np.ndarray, options: ImageOptions, context: Context) -> NoiseEstimate:
@@ -73,17 +85,6 @@ def survey_as_asked(frame: np.ndarray, options: ImageOptions, context: Context) 
     if options.polarity == "bright":
         noise = replace(noise, pepper=0.0)
     return noise
-
-
-def with_lost_areas(frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray | None:
-    """The mask, with the frame's lost blocks and lines added."""
-    from idt_cli.engine.holes.lost import find_lost
-
-    planes = as_planes(np.where(np.isfinite(frame), frame, 1) if frame.dtype.kind == "f" else frame)
-    lost = find_lost(planes, blank_estimate(planes))[..., None]
-    if not lost.any():
-        return mask
-    return np.broadcast_to(lost, frame.shape) if mask is None else mask | lost
 
 
 def fill(
@@ -121,6 +122,22 @@ def _remove_impulses(
         as_planes(frame), noise, _settings(options, context), as_planes(signal)
     )
     return Repair(signal, noise.kind, noise.density, iterations)
+
+
+def _fill_lost_areas(
+    frame: np.ndarray, scattered: Repair, options: ImageOptions, context: Context
+) -> Repair:
+    """Add the frame's lost blocks and lines to the repair of its `scattered` losses."""
+    from idt_cli.engine.holes.lost import find_lost
+
+    planes = as_planes(frame)
+    lost = find_lost(planes, blank_estimate(planes), with_rims=scattered.noise != "none")
+    if not lost.any():
+        return scattered
+    gaps = np.broadcast_to(lost[..., None], frame.shape)
+    filled = fill(scattered.signal, gaps, options, context, wanted=gaps)
+    density = 1 - (1 - scattered.density) * (1 - filled.density)
+    return replace(filled, density=density, iterations=scattered.iterations + filled.iterations)
 
 
 def _remove_smear(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair | None:

@@ -27,8 +27,11 @@ _MOST_CORNERS = 0.25
 _DRAWN = 0.9
 
 
-def find_lost(planes: np.ndarray, scale: NoiseEstimate) -> np.ndarray:
-    """True at the pixels, as (rows, columns), of lost blocks and lines."""
+def find_lost(planes: np.ndarray, scale: NoiseEstimate, *, with_rims: bool = False) -> np.ndarray:
+    """True at the pixels, as (rows, columns), of lost blocks and lines.
+
+    `with_rims` adds the zeros that touch them, for pictures that have scattered losses too.
+    """
     zero = np.ones(planes.shape[1:], bool)
     for plane in planes:
         zero &= plane == 0
@@ -39,7 +42,7 @@ def find_lost(planes: np.ndarray, scale: NoiseEstimate) -> np.ndarray:
     inside = np.s_[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     for tile in tiles(zero[inside].shape, margin=_MARGIN):
         if zero[inside][tile.core[1:]].any():
-            found = _Window(planes[inside], tile, scale.unit).lost()
+            found = _Window(planes[inside], tile, scale.unit).lost(with_rims)
             lost[inside][tile.core[1:]] = found[tile.core_in_window[1:]]
     _add_outermost_lines(lost[:, inside[2]], inside[1])
     _add_outermost_lines(lost[inside[1]].T, inside[2])
@@ -70,16 +73,20 @@ class _Window:
         scattered = self._zero & self._ground & ~grown(self._squares, _SIDE // 2)
         self._spared = 1 - np.count_nonzero(scattered) / (np.count_nonzero(self._ground) + 1)
 
-    def lost(self) -> np.ndarray:
+    def lost(self, with_rims: bool) -> np.ndarray:
         if self._spared < 0.5:
             return np.zeros_like(self._zero)
         huge = opened(self._squares, _TOO_LARGE, _TOO_LARGE)
-        lost = self._cut_out(self._squares, huge) | self._cut_out(self._lines, huge)
+        lost = self._cut_out(self._squares, huge, 1) | self._cut_out(
+            self._lines, huge, _SHORTEST_LINE
+        )
         lost |= self._walled_blocks() & ~huge
-        return np.zeros_like(lost) if self._is_drawn(lost) else lost
+        if self._is_drawn(lost):
+            return np.zeros_like(lost)
+        return grown(lost, 2) & self._zero if with_rims else lost
 
-    def _cut_out(self, marks: np.ndarray, huge: np.ndarray) -> np.ndarray:
-        """The clusters of `marks` that have an abrupt rim and few corners."""
+    def _cut_out(self, marks: np.ndarray, huge: np.ndarray, fewest: int) -> np.ndarray:
+        """The clusters of `marks` that have an abrupt rim, few corners, and so many pixels."""
         points = np.flatnonzero(marks)
         labels = label_clusters(points, marks.shape[1], diagonal=False)
 
@@ -93,6 +100,7 @@ class _Window:
         corners = (above | below) & (left | right)
         chosen = total(abrupt) > _LEAST_ABRUPT_SHARE * self._spared * total(rim)
         chosen &= (total(corners) <= _MOST_CORNERS * total(rim > 0)) & (total(huge) == 0)
+        chosen &= np.bincount(labels) >= fewest
         found = np.zeros(marks.shape, bool)
         found.ravel()[points] = chosen[labels]
         return found

@@ -19,6 +19,8 @@ _MOST_BLOCKS = 96
 _PROBES = ((2, 5), (5, 2), (3, 5), (5, 3))
 # In standard deviations: what a grid's probes must score together, and one frequency alone.
 _SURE_OF_GRID, _SURE_OF_STEP = 16.0, 3.5
+# The usual grid comes first; the others are those of a cropped picture.
+_OFFSETS = np.array(list(product(range(SIDE), repeat=2)))
 _CELLS = ((2, 2), (1, 2), (2, 1), (1, 1))
 # A neighbourhood holds a hit's 16×16 block on any grid, and a margin to undo the hues' blur.
 _REACH = 3 * SIDE
@@ -26,15 +28,8 @@ _REACH = 3 * SIDE
 
 def find_coding(planes: np.ndarray, places: np.ndarray) -> Coding | None:
     """The coding of the blocks at `places`, (row, column) pairs; `None` if they show none."""
-    places = places[((places >= _REACH) & (places < np.array(planes.shape[1:]) - _REACH)).all(1)]
-    if not len(places):
-        return None
-    # The decoder clips at black and white, which takes a block off the lattice.
-    places = places[:: len(places) // (4 * _MOST_BLOCKS) + 1]
-    around = _cut(planes, places - SIDE, (2 * SIDE, 2 * SIDE))
-    clipped = np.count_nonzero((around == 0) | (around == WHITE), axis=(0, 2, 3))
-    places = places[np.argsort(clipped, kind="stable")[:_MOST_BLOCKS]]
-    offset = _find_grid(planes, places)
+    places = _telling_places(planes, places)
+    offset = _find_grid(planes, places, _OFFSETS[:1]) or _find_grid(planes, places, _OFFSETS[1:])
     if offset is None:
         return None
     brightness, _ = _fit_table(_blocks(planes, places, (1, 1), offset)[0])
@@ -49,24 +44,40 @@ def find_coding(planes: np.ndarray, places: np.ndarray) -> Coding | None:
     return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def _find_grid(planes: np.ndarray, places: np.ndarray) -> tuple[int, int] | None:
-    """The usual grid if that fits, or else the best of all, as after cropping."""
+def went_through_coder(planes: np.ndarray, places: np.ndarray) -> bool:
+    """Whether the blocks at `places` are as a decoder left them, on the usual grid."""
+    return _find_grid(planes, _telling_places(planes, places), _OFFSETS[:1]) is not None
+
+
+def _telling_places(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    places = places[((places >= _REACH) & (places < np.array(planes.shape[1:]) - _REACH)).all(1)]
+    if not len(places):
+        return places
+    # The decoder clips at black and white, which takes a block off the lattice.
+    places = places[:: len(places) // (4 * _MOST_BLOCKS) + 1]
+    around = _cut(planes, places - SIDE, (2 * SIDE, 2 * SIDE))
+    clipped = np.count_nonzero((around == 0) | (around == WHITE), axis=(0, 2, 3))
+    return places[np.argsort(clipped, kind="stable")[:_MOST_BLOCKS]]
+
+
+def _find_grid(
+    planes: np.ndarray, places: np.ndarray, offsets: np.ndarray
+) -> tuple[int, int] | None:
+    """The one of the `offsets` at which blocks start, if any."""
+    if not len(places):
+        return None
     basis = dct_matrix(SIDE)
     probes = np.stack([np.outer(basis[row], basis[column]).ravel() for row, column in _PROBES])
-    offsets = np.array(list(product(range(SIDE), repeat=2)))
-    for tried in (offsets[:1], offsets[1:]):
-        corners = places - (places - tried[:, None]) % SIDE
-        blocks = _cut(planes, corners.reshape(-1, 2), (SIDE, SIDE))
-        brightness = to_components(blocks.reshape(len(planes), -1, SIDE), (1, 1))[0]
-        coefficients = probes @ brightness.reshape(-1, SIDE**2).T
-        # Trying every grid is costly, and the usual qualities need only the smaller steps.
-        steps = _STEPS[: len(_STEPS) if len(tried) == 1 else 48]
-        scores = _scores(coefficients.reshape(-1, len(places)), steps).max(axis=1)
-        totals = scores.reshape(len(probes), -1).sum(axis=0)
-        if totals.max() > _SURE_OF_GRID:
-            row, column = tried[totals.argmax()].tolist()
-            return row, column
-    return None
+    corners = places - (places - offsets[:, None]) % SIDE
+    blocks = _cut(planes, corners.reshape(-1, 2), (SIDE, SIDE))
+    brightness = to_components(blocks.reshape(len(planes), -1, SIDE), (1, 1))[0]
+    coefficients = probes @ brightness.reshape(-1, SIDE**2).T
+    # Trying many grids is costly, and the usual qualities need only the smaller steps.
+    steps = _STEPS if len(offsets) == 1 else _STEPS[:48]
+    scores = _scores(coefficients.reshape(-1, len(places)), steps).max(axis=1)
+    totals = scores.reshape(len(probes), -1).sum(axis=0)
+    row, column = offsets[totals.argmax()].tolist()
+    return (row, column) if totals.max() > _SURE_OF_GRID else None
 
 
 def _cut(planes: np.ndarray, corners: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

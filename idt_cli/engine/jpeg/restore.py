@@ -8,7 +8,7 @@ from idt_cli.engine.jpeg.prior import Packing, RoundedPrior, smooth_ripples
 from idt_cli.engine.jpeg.survey import Smear
 from idt_cli.engine.loop import falling, pull_apart
 from idt_cli.engine.picture.estimate import WHITE, round_to_bytes
-from idt_cli.engine.picture.neighbours import RING, median_of_nine, over
+from idt_cli.engine.picture.neighbours import RING, median_of_nine, over, ring_pattern
 from idt_cli.engine.picture.restore import Settings
 from idt_cli.engine.picture.tiles import BLOCK, Tile, tiles
 from idt_cli.parallel import map_in_order
@@ -18,6 +18,10 @@ _EFFORT = {"fast": (4, 3), "normal": (8, 8), "best": (16, 24)}
 _THRESHOLDS = (6.0, 2.0)
 # The search starts with the pixels replaced that are this far from their median.
 _PLAIN_IMPULSE = 50
+# In levels from a rail: where an impulse lands, ripples aside, and how far a stroke's edge fades.
+_NEAR_RAIL, _INKED = 16, 170
+# A drawing has this share of its pixels in three of 32 shades.
+_FLAT = 0.65
 # Hues at half size need a whole block of margin too.
 _MARGIN = 2 * BLOCK
 
@@ -46,10 +50,11 @@ def _restore_window(
     steps, grids = _EFFORT[settings.quality]
     observed = to_components(window, coding.cell)
     packing = Packing(observed)
-    odds = _odds(observed[0], smear) * np.float32(settings.sensitivity**3)
+    drawn = _is_drawn(observed[0], smear, np.sqrt(coding.variances[0].mean()))
+    odds = ~drawn * np.float32(settings.sensitivity**3)
     noise = SmearedImpulses(observed, coding, Cases(len(window), smear.pepper, smear.salt), odds)
     start = [median_of_nine(component) for component in observed]
-    plain = (np.abs(start[0] - observed[0]) > _PLAIN_IMPULSE) & (odds >= odds.max() / 2)
+    plain = (np.abs(start[0] - observed[0]) > _PLAIN_IMPULSE) & ~drawn
     start[0] = np.where(plain, start[0], observed[0])
     prior = RoundedPrior(packing, coding.variances)
     estimate, _ = pull_apart(packing.pack(start), prior, noise, falling(steps, _THRESHOLDS))
@@ -67,16 +72,21 @@ def _restore_window(
     return round_to_bytes(window + changing * to_planes(corrections, coding.cell))
 
 
-def _odds(brightness: np.ndarray, smear: Smear) -> np.ndarray:
-    """Lowered at dark and light pixels in company that chance would not give them, as in print."""
-    odds = np.ones_like(brightness)
+def _is_drawn(brightness: np.ndarray, smear: Smear, ripple: float) -> np.ndarray:
+    """Dark and light pixels in surroundings where these are far commoner than the noise makes them.
+
+    The prior cannot predict print and thin lines, and would take them for impulses.
+    """
+    drawn = np.zeros(brightness.shape, bool)
+    shades = np.bincount(round_to_bytes(median_of_nine(brightness)).ravel() >> 3)
+    if np.sort(shades)[-3:].sum() < _FLAT * brightness.size:
+        return drawn
     for distance, density in ((brightness, smear.pepper), (WHITE - brightness, smear.salt)):
-        near = distance < WHITE / 8
-        company = np.minimum(over(np.add, (distance < WHITE / 2).view(np.uint8), RING), 8)
-        company = company * np.uint8(9) + over(np.add, near.view(np.uint8), RING)
-        share = np.bincount(company[near], minlength=81) / (
-            np.bincount(company.ravel(), minlength=81) + 1
-        )
-        factor = np.minimum(2 * density / np.maximum(share, density), 1) ** 2
-        odds[near] = factor[company[near]]
-    return odds
+        near = distance < _NEAR_RAIL + 3 * ripple
+        company = np.minimum(over(np.add, near.view(np.uint8), RING), 4)
+        pattern = company * np.uint16(256) + ring_pattern(distance < _INKED)
+        trials = np.bincount(pattern.ravel())
+        hits = np.bincount(pattern[near], minlength=len(trials))
+        by_chance = density * trials
+        drawn |= near & (hits > 4 * by_chance + 4 * np.sqrt(by_chance) + 2)[pattern]
+    return drawn

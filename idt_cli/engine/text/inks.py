@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from idt_cli.engine.picture.estimate import NoiseEstimate
+from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
 from idt_cli.engine.picture.neighbours import CROSS, RING, distance, shifted
 from idt_cli.engine.picture.tiles import tiles
-from idt_cli.engine.text.strokes import VISIBLE, WIDEST, Strokes
+from idt_cli.engine.text.strokes import VISIBLE, WIDEST, Grade, Strokes
 
 _MOST_INKS = 8
 # Colours are packed into one integer, a byte for each channel.
@@ -16,35 +16,65 @@ MOST_CHANNELS = 7
 _FEWEST_PIXELS = 20
 # Colours within this many levels of each other are about equally common, unless one is an ink.
 _ALIKE = 8
-_LEAST_PROOF = 40
+_LARGEST_PALETTE = 256
+_NEAR_RAIL = 3
+_NEARLY_ALL = 0.85
+_FEWEST_EDGES = 120
 # Strokes are anti-aliased if this share of their edges is soft.
-_SMOOTH = 0.06
+_SMOOTH = 0.04
 
 
 @dataclass(frozen=True, eq=False)
 class Ink:
-    """A `colour` as bytes, and whether its strokes are anti-aliased."""
+    """A `colour` as bytes, the `grade` from which a cluster of it is writing, and whether its
+    strokes are anti-aliased."""
 
     colour: np.ndarray
+    grade: Grade
     smooth: bool
 
 
 def find_inks(planes: np.ndarray, scale: NoiseEstimate, sensitivity: float) -> list[Ink]:
     """The inks, the most used first."""
     inks = []
-    for colour in _favoured_colours(planes, scale):
-        totals = np.zeros(4)
-        for tile in tiles(planes.shape[1:]):
-            window = scale.to_bytes(tile.cut(planes))
-            core = np.zeros(window.shape[1:], bool)
-            core[tile.core_in_window[1:]] = True
-            found = Strokes(window, colour, core, sensitivity)
-            totals += found.proof, found.edges, found.softness, found.doubtful
-        proof, edges, softness, doubtful = totals
-        # Among many highlights, a few look like writing by chance.
-        if proof * sensitivity >= _LEAST_PROOF + doubtful / 4:
-            inks.append(Ink(colour, bool(softness > _SMOOTH * edges)))
+    for colour in _favoured_colours(planes, scale)[:_MOST_INKS]:
+        edges, soft = _tally(planes, colour, scale, sensitivity)
+        in_words = sensitivity * edges[Grade.IN_A_WORD] / max(edges[Grade.NONE], 1)
+        # Clipping and palettes favour colours too, so for those the shapes have to decide.
+        clipped = colour.min() <= _NEAR_RAIL or colour.max() >= WHITE - _NEAR_RAIL
+        from_palette = _is_from_palette(colour, planes, scale)
+        if in_words > _NEARLY_ALL or not (clipped or from_palette):
+            grade = Grade.CRISP
+        elif from_palette and not clipped:
+            continue
+        else:
+            grade = Grade.IN_A_WORD if in_words > 0.5 else Grade.UNMISTAKABLE
+        if edges[grade] * sensitivity >= _FEWEST_EDGES:
+            inks.append(Ink(colour, grade, bool(soft[grade] > _SMOOTH * edges[grade])))
     return inks
+
+
+def _is_from_palette(colour: np.ndarray, planes: np.ndarray, scale: NoiseEstimate) -> bool:
+    """Whether the picture has few colours, and lacks those on either side of this one."""
+    few = planes[:, :: planes.shape[1] // 128 + 1, :: planes.shape[2] // 128 + 1]
+    used = np.unique(scale.to_bytes(few).reshape(len(few), -1), axis=1)
+    adjacent = distance(used, colour[:, None]).max(axis=0) == 1
+    return used.shape[1] <= _LARGEST_PALETTE and np.count_nonzero(adjacent) < 2
+
+
+def _tally(
+    planes: np.ndarray, colour: np.ndarray, scale: NoiseEstimate, sensitivity: float
+) -> np.ndarray:
+    # A line along the picture's edge is its frame.
+    inside = np.zeros((1, *planes.shape[1:]), bool)
+    inside[:, 2:-2, 2:-2] = True
+    totals = np.zeros((2, len(Grade)))
+    for tile in tiles(planes.shape[1:]):
+        window = scale.to_bytes(tile.cut(planes))
+        core = np.zeros((1, *window.shape[1:]), bool)
+        core[tile.core_in_window] = inside[tile.core]
+        totals += Strokes(window, colour, core[0], sensitivity).tally()
+    return totals
 
 
 def _favoured_colours(planes: np.ndarray, scale: NoiseEstimate) -> list[np.ndarray]:
@@ -66,7 +96,7 @@ def _favoured_colours(planes: np.ndarray, scale: NoiseEstimate) -> list[np.ndarr
         rival = numbers[(gaps > 0) & (gaps <= _ALIKE)].max(initial=0)
         if number > 1.5 * rival + 4 * np.sqrt(rival):
             favoured.append(colour.astype(np.uint8))
-    return favoured[:_MOST_INKS]
+    return favoured
 
 
 def _is_thin(window: np.ndarray) -> np.ndarray:

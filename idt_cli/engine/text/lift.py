@@ -58,7 +58,7 @@ def _written(
         real = tile.crop(np.ones(window.shape, bool))[0]
         for ink in inks:
             strokes = Strokes(window, ink.colour, real, settings.sensitivity)
-            solid[tile.core] |= strokes.written()[None][tile.core_in_window]
+            solid[tile.core] |= strokes.written(ink.grade)[None][tile.core_in_window]
     return solid
 
 

@@ -1,8 +1,11 @@
 """Telling strokes from the highlights, shadows and chance pixels that have the ink's colour.
 
-A stroke is thin, and its edge is *crisp*: two pixels away, the picture is all there, whereas a
-highlight glows. Letters also have *ruled* edges, which are straight, and scratches are long.
+A stroke is thin, and two pixels from its edge the picture is all there, whereas a highlight glows.
+Pixels that touch form a *cluster*, and clusters that nearly touch form a *word*.
 """
+
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +20,44 @@ VISIBLE = 6
 SPACING = 14
 """How far dots, accents and faint letters may be from the next stroke."""
 
-# The shares of the contrast that a crisp edge has at its second pixel, and a soft one lacks at its
-# first.
-_CRISP, _SOFT = 0.85, 0.3
 _RULED_LENGTH = 6
-_FEWEST_PIXELS, _FEWEST_EDGES, _LONG = 5, 10, 80
+_FAINT = 40
+_HALF_LETTER_GAP = 4
+# The fewest pixels of a cluster, and edges of a word and of a scratch, that can be judged.
+_SIZABLE, _WORD, _SCRATCH = 5, 60, 250
+
+
+class Grade(IntEnum):
+    """How much a cluster looks like writing. Highlights often reach the second grade, sometimes
+    the third, and hardly ever the last."""
+
+    NONE = 0
+    CRISP = 1
+    IN_A_WORD = 2
+    UNMISTAKABLE = 3
+
+
+class _Edges(NamedTuple):
+    """Counts of the edges of each pixel, cluster or word."""
+
+    total: np.ndarray
+    upright: np.ndarray
+    crisp: np.ndarray
+    """The second pixel out has nearly all the contrast."""
+    level: np.ndarray
+    """Crisp, and the third pixel is like the second."""
+    ruled: np.ndarray
+    """Crisp, and part of a straight line."""
+    faint: np.ndarray
+    soft: np.ndarray
+    """The first pixel has much less contrast than the second, less those where it has much more."""
+
+    def by(self, labels: np.ndarray) -> "_Edges":
+        return _Edges(*(np.bincount(labels, counts) for counts in self))
 
 
 class Strokes:
-    """The clusters of a window's pixels that have exactly the ink's colour, and their edges.
-
-    *Plain* clusters are strokes on their own evidence. Of their `edges`, `proof` counts those that
-    only writing would have, and `softness` how many more are soft than the picture itself makes
-    so. `doubtful` counts the crisp edges of the other clusters.
-    """
+    """The clusters of a window's pixels that have exactly the ink's colour."""
 
     def __init__(
         self, window: np.ndarray, ink: np.ndarray, real: np.ndarray, sensitivity: float
@@ -38,56 +65,82 @@ class Strokes:
         """`window` and `ink` are bytes, and `real` marks the pixels to look at."""
         depth = distance(window, ink[:, None, None]).max(axis=0)
         exact = (depth == 0) & real
+        exact &= ~opened(exact, WIDEST + 1, WIDEST + 1)
+        joined = grown(exact, _HALF_LETTER_GAP)
         # Clusters must not join across rows.
-        exact[:, -1] = False
-        self._shape = exact.shape
-        self._points = np.flatnonzero(exact & ~opened(exact, WIDEST + 1, WIDEST + 1))
+        exact[:, -1] = joined[:, -1] = False
+        self._shape, self._points, around = exact.shape, *map(np.flatnonzero, (exact, joined))
         self._labels = label_clusters(self._points, exact.shape[1])
-        edges, crisp, soft, ruled, softness = sum(self._count_edges(depth, *step) for step in CROSS)
-        sizes, share = (
-            np.bincount(self._labels),
-            crisp / np.maximum(edges, 1) * np.sqrt(sensitivity),
-        )
-        sizable = sizes >= _FEWEST_PIXELS
-        self._likely = sizable & (crisp > 0) | (sizes > 1) & (share >= 0.6)
-        hard = (soft <= 0.15 * crisp) & (share >= 0.7)
-        long = (crisp >= _LONG) & (share >= 0.75)
-        lettered = (ruled >= _RULED_LENGTH) & (ruled >= 0.15 * crisp) & (share >= 0.5)
-        self._possible = sizable | (crisp > 0)
-        self._plain = sizable & (crisp >= _FEWEST_EDGES) & (hard | long | lettered)
-        self.proof = np.where(hard | long, crisp / 2, ruled)[self._plain].sum()
-        self.edges, self.softness = edges[self._plain].sum(), softness[self._plain].sum()
-        self.doubtful = crisp[sizable & ~self._plain].sum()
+        words = label_clusters(around, exact.shape[1])[np.searchsorted(around, self._points)]
+        edges = _Edges(*np.sum([self._edges_facing(depth, *step) for step in CROSS], axis=0))
 
-    def written(self) -> np.ndarray:
-        """The plain strokes, and the lesser clusters that carry on from them."""
-        chosen = self._plain
+        self._edges, sizes = edges.by(self._labels), np.bincount(self._labels)
+        crisp, ease = self._edges.crisp, np.sqrt(sensitivity)
+        share, sizable = ease * crisp / np.maximum(self._edges.total, 1), sizes >= _SIZABLE
+        self._possible = sizable | (crisp > 0)
+        self._likely = sizable & (crisp > 0) | (sizes > 1) & (share >= 0.6)
+        self._grades = np.zeros(len(sizes), int)
+        self._grades[self._labels] = _grade_words(edges.by(words), np.bincount(words), ease)[words]
+        crisp_alone = sizable & (crisp >= 2 * _SIZABLE) & (share >= 0.5)
+        self._grades = np.maximum(self._grades, Grade.CRISP * crisp_alone)
+
+    def tally(self) -> np.ndarray:
+        """For each grade, the edges of the clusters that reach it; then the soft ones of those."""
+        reached = self._grades >= np.array(list(Grade))[:, None]
+        return np.array([reached @ self._edges.total, reached @ self._edges.soft])
+
+    def written(self, grade: Grade) -> np.ndarray:
+        """The clusters that reach the grade, and the lesser ones that carry on from them."""
+        chosen = self._grades >= grade
         # A line of writing may go on where the picture has nearly the ink's colour.
         for _ in range(3):
             chosen = self._likely & self._near(chosen)
-        return self._marks(self._possible & self._near(chosen))
+        return self._marks((self._possible & self._near(chosen))[self._labels])
 
     def _near(self, clusters: np.ndarray) -> np.ndarray:
-        near = grown(self._marks(clusters), SPACING).ravel()[self._points]
+        near = grown(self._marks(clusters[self._labels]), SPACING).ravel()[self._points]
         return np.bincount(self._labels, near) > 0
 
-    def _marks(self, clusters: np.ndarray) -> np.ndarray:
+    def _marks(self, at_points: np.ndarray) -> np.ndarray:
         marked = np.zeros(self._shape, bool)
-        marked.ravel()[self._points] = clusters[self._labels]
+        marked.ravel()[self._points] = at_points
         return marked
 
-    def _count_edges(self, depth: np.ndarray, down: int, right: int) -> np.ndarray:
-        """For each cluster, counts of the kinds of its edges that face one way."""
+    def _edges_facing(self, depth: np.ndarray, down: int, right: int) -> _Edges:
         first, second, third, fourth = (
-            farther.ravel()[self._points]
+            farther.ravel()[self._points].astype(np.float32)
             for farther in shifted(depth, [(k * down, k * right) for k in (1, 2, 3, 4)])
         )
-        edges = first > 0
-        crisp = edges & (second >= np.maximum(_CRISP * np.maximum(third, fourth), VISIBLE))
-        marks = np.zeros(self._shape, bool)
-        marks.ravel()[self._points] = crisp
-        ruled = opened(marks, *((1, _RULED_LENGTH) if down else (_RULED_LENGTH, 1)))
-        soft = edges & (first < (1 - _SOFT) * second - VISIBLE)
-        reverse = (second > 0) & (second < (1 - _SOFT) * first - VISIBLE)
-        kinds = edges, crisp, crisp & soft, ruled.ravel()[self._points], soft - 1.0 * reverse
-        return np.array([np.bincount(self._labels, kind) for kind in kinds])
+        edges, contrast = first > 0, np.maximum(third, fourth)
+        crisp = edges & (second >= np.maximum(0.85 * contrast, VISIBLE))
+        ruled = opened(self._marks(crisp), *((1, _RULED_LENGTH) if down else (_RULED_LENGTH, 1)))
+        rising = edges & (first < 0.7 * second - VISIBLE)
+        falling = (second > 0) & (second < 0.7 * first - VISIBLE)
+        return _Edges(
+            total=edges,
+            upright=edges & bool(right),
+            crisp=crisp,
+            level=crisp & (np.abs(second - third) < 0.08 * second),
+            ruled=ruled.ravel()[self._points],
+            faint=edges & (np.maximum(second, contrast) < _FAINT),
+            soft=rising.astype(int) - falling,
+        )
+
+
+def _grade_words(edges: _Edges, sizes: np.ndarray, ease: float) -> np.ndarray:
+    """The limits part captions in several typefaces from the clipped parts of photographs."""
+    total = np.maximum(edges.total, 1)
+    crisp, level, ruled = (
+        ease * count / total for count in (edges.crisp, edges.level, edges.ruled)
+    )
+    # Letters have edges that face every way, and bold ones have long straight sides.
+    lettered = (total >= _WORD) & (np.abs(edges.upright / total - 0.55) < 0.27)
+    lettered &= edges.faint < 0.3 * ease * total
+    thin = sizes < 0.8 * total
+    word = (
+        lettered & (level >= 0.25) & np.where(thin, crisp >= 0.55, (crisp >= 0.63) & (ruled >= 0.2))
+    )
+    printed = np.where(thin, (ruled >= 0.15) & (level >= 0.4), (ruled >= 0.3) & (level >= 0.48))
+    scratch = (total >= _SCRATCH) & (sizes < 2 * total) & (crisp >= 0.8) & (level >= 0.4)
+    unmistakable = word & printed & (crisp >= 0.68) | scratch
+    return np.where(unmistakable, Grade.UNMISTAKABLE, Grade.IN_A_WORD * word)
