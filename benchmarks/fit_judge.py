@@ -10,29 +10,29 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.judge_material import clean_recording, log_uniform, random_damage
+from benchmarks.judge_damage import random_damage, worn_groove
+from benchmarks.judge_material import clean_recording, log_uniform
 from idt_cli.engine.declick import judge
 from idt_cli.engine.declick.block import events_of
 from idt_cli.engine.declick.detection import find_bursts
 from idt_cli.engine.declick.effort import EFFORTS
 from idt_cli.engine.declick.evidence import Evidence, weigh_up
-from idt_cli.engine.declick.refine import reach_of, refine
+from idt_cli.engine.declick.refine import Refiner
 from idt_cli.engine.declick.spans import Spans
 from idt_cli.engine.declick.track import Track
 from idt_cli.parallel import single_threaded_blas
 
-_RECORDINGS = 3000
-# Clicks at the very start or end are too rare to be learnt without recordings cut for the purpose.
-_CUT_RECORDINGS = 1000
+# The seeds of plain recordings, of those cut right beside a click, and of badly worn records.
+_PLAIN, _CUT, _WORN = range(2200), range(2200, 2800), range(2800, 3150)
 _CLEAN_SHARE = 0.45
 _HIDDEN = (64, 32)
 # Noise on the standardised inputs, which keeps the fit from leaning on small differences.
 _JITTER = 0.1
-_STEPS, _BATCH, _LEARNING_RATE, _DECAY = 16_000, 512, 3e-3, 0.05
+_STEPS, _BATCH, _LEARNING_RATE, _DECAY = 14_000, 512, 3e-3, 0.05
 # A repair matters as it compares with a tenth of the damage, plus noise 45 dB below the music.
 _DAMAGE_SHARE, _INAUDIBLE = 0.1, 3e-5
 # Faint clicks are heard more than their energy says, so stakes are compressed. Harm is not.
-_COMPRESSION, _MOST_GOOD, _MOST_HARM = 0.6, 3.0, 20.0
+_COMPRESSION, _MOST_GOOD, _MOST_HARM = 0.6, 3.0, 10.0
 _MOST_HARM_IN_ALL = 60.0
 _TOUCHING_CLEAN_SOUND = 0.1
 
@@ -43,7 +43,6 @@ class Lesson:
 
     evidence: Evidence
     benefits: np.ndarray
-    is_clean: bool
 
     def stakes(self) -> np.ndarray:
         """How much each event counts in the fit: positive for a click, negative for music."""
@@ -60,10 +59,15 @@ def lesson(seed: int) -> Lesson | None:
     rng = np.random.default_rng(seed)
     clean, rate = clean_recording(rng)
     clean *= log_uniform(0.03, 0.99, rng)
-    is_clean = rng.random() < _CLEAN_SHARE
-    damage = 0 * clean if is_clean else clean.std() * random_damage(clean.shape, rate, rng)
+    level = clean.std()
+    if seed in _WORN:
+        damage = level * worn_groove(clean / level, rate, rng)
+    elif rng.random() < _CLEAN_SHARE:
+        damage = np.zeros(clean.shape)
+    else:
+        damage = level * random_damage(clean.shape, rate, rng)
     noisy = clean + damage
-    if seed >= _RECORDINGS:
+    if seed in _CUT:
         cut = _cut_at_a_click(damage[:, 0], rate, rng)
         clean, noisy = clean[cut], noisy[cut]
     levels = 2.0 ** rng.choice([15, 15, 15, 23])
@@ -76,10 +80,8 @@ def lesson(seed: int) -> Lesson | None:
     if not len(events):
         return None
     evidence = weigh_up(track, findings, events)
-    refine(track, findings.estimate, reach_of(track, findings.bursts), findings.model, ())
-    return Lesson(
-        evidence, _benefits(track, track.spread(clean), findings.estimate, events), is_clean
-    )
+    Refiner(track, findings.estimate, findings.bursts).with_model(findings.model)
+    return Lesson(evidence, _benefits(track, track.spread(clean), findings.estimate, events))
 
 
 def _cut_at_a_click(damage: np.ndarray, rate: int, rng: np.random.Generator) -> slice:
@@ -167,4 +169,4 @@ def save(networks: list[judge.Network]) -> None:
 
 if __name__ == "__main__":
     with single_threaded_blas():
-        save(fit([each for each in map(lesson, range(_RECORDINGS + _CUT_RECORDINGS)) if each]))
+        save(fit([each for each in map(lesson, [*_PLAIN, *_CUT, *_WORN]) if each]))

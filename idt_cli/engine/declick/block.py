@@ -9,20 +9,16 @@ from idt_cli.engine.declick.detection import Findings, fill_gaps, find_bursts
 from idt_cli.engine.declick.dropouts import find_dropouts
 from idt_cli.engine.declick.effort import Effort
 from idt_cli.engine.declick.evidence import weigh_up
-from idt_cli.engine.declick.judge import judge
-from idt_cli.engine.declick.refine import reach_of, refine
+from idt_cli.engine.declick.judge import which_are_clicks
+from idt_cli.engine.declick.refine import Refiner
 from idt_cli.engine.declick.repair import LONGEST_SOLVE
 from idt_cli.engine.declick.spans import Spans
 from idt_cli.engine.declick.track import Track
 
-# Doubling the sensitivity moves the judge's bar by this many log-odds.
-_ODDS_PER_DOUBLING = 2.5
 # Below this, a search would follow every ripple of plain noise.
 _LOWEST_SUSPECT_PEAK = 9.0
 _USUAL_EXPONENTS = range(-15, 4)
 _MOST_GAIN_EXPONENT = 500
-_BAR = 0.0
-_SURE = 0.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,9 @@ def declick_block(block: np.ndarray, known_bad: np.ndarray, brief: Brief) -> Rep
     else:
         model, clicks, passes = track.model(track.scale.search), track.sound[:0], 1
         estimate = fill_gaps(track, model)
-    refine(track, estimate, reach_of(track, clicks), model, brief.effort.rounds)
+    refiner = Refiner(track, estimate, clicks)
+    refiner.with_model(model)
+    refiner.with_long_models(brief.effort)
 
     places = np.flatnonzero((estimate != track.observed) | is_bad)
     places = places[Spans(places, places + 1).meets(track.sound)]
@@ -96,8 +94,9 @@ def _keep_clicks(track: Track, findings: Findings, sensitivity: float) -> Spans:
     if not len(findings.bursts):
         return findings.bursts
     events = events_of(track, findings.bursts)
-    odds = judge(weigh_up(track, findings, events)) + _ODDS_PER_DOUBLING * math.log2(sensitivity)
-    is_click = findings.bursts.meets(events[(odds > _BAR) & (odds.max() > _SURE)])
+    is_click = findings.bursts.meets(
+        events[which_are_clicks(weigh_up(track, findings, events), sensitivity)]
+    )
     music = findings.bursts[~is_click].indices()
     music = music[~track.lost.mask(track.size)[music]]
     findings.estimate[music] = track.observed[music]

@@ -28,7 +28,7 @@ def find_dropouts(track: Track) -> Spans:
     outwards = np.abs([sides[runs.starts - _SIDE_SAMPLES, ::-1], sides[runs.stops]])
     levels = outwards.mean(axis=2)
     is_loud = (levels > _QUIETEST_STEPS * track.step).all(axis=0)
-    is_abrupt = (outwards[:, :, 0] > _ABRUPT_SHARE * levels).any(axis=0)
+    is_abrupt = (outwards[:, :, 0] > np.maximum(_ABRUPT_SHARE * levels, 2 * track.step)).any(axis=0)
     runs = runs[is_loud & is_abrupt]
 
     reach = min(int(_SURROUNDING_SECONDS * rate) + 1, track.scale.padding // 2)

@@ -1,13 +1,14 @@
 """What each `--quality` spends its time on."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from idt_cli.engine.declick.autoregression import Framing
 
 
-class Round(NamedTuple):
-    """A long model, and the shortest repair that it is worth fitting for, both at 44.1 kHz."""
+@dataclass(frozen=True)
+class Round:
+    """A long model, and the shortest repair that is worth its time, both at 44.1 kHz."""
 
     framing: Framing
     shortest: int
@@ -16,17 +17,21 @@ class Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Effort:
-    """`suspect_peak` is how many times the local error power makes a sample worth a search."""
+    """`suspect_peak` is how many times the local error power makes a sample worth a search.
+
+    With up to `few_per_second` repairs in a channel, there is time for every one in every round.
+    """
 
     passes: int
     suspect_peak: float
     rounds: tuple[Round, ...]
+    few_per_second: float
 
 
-_MEDIUM, _LONG = Framing(256, 2048), Framing(512, 4096)
+_ROUNDS = (Round(Framing(256, 2048), 12), Round(Framing(512, 4096), 40, uses_partner=True))
 
 EFFORTS = {
-    "fast": Effort(2, 30, (Round(Framing(128, 2048), 48),)),
-    "normal": Effort(4, 14, (Round(_MEDIUM, 12), Round(_LONG, 40, uses_partner=True))),
-    "best": Effort(8, 11, (Round(_MEDIUM, 1), Round(_LONG, 1, uses_partner=True))),
+    "fast": Effort(2, 30, (Round(Framing(128, 2048), 48),), few_per_second=5),
+    "normal": Effort(4, 14, _ROUNDS, few_per_second=45),
+    "best": Effort(8, 11, _ROUNDS, few_per_second=math.inf),
 }

@@ -20,7 +20,11 @@ STAGES = ("alone", "in_company")
 # Events this close may be one sound, so they do not vouch for one another.
 _SAME_SOUND_SECONDS = 0.02
 _NEARBY_SECONDS = 0.3
-_SURE_LOG_ODDS = 4.0
+_LIKELY_LOG_ODDS, _SURE_LOG_ODDS = 2.0, 4.0
+# The best event of each moment adds its log-odds beyond "likely" to the proof.
+_MOMENT_SECONDS, _PROOF_OF_DAMAGE = 0.25, 4.0
+# What doubling the sensitivity adds to the log-odds.
+_ODDS_PER_DOUBLING = 2.5
 # Another event is comparable if it has at least a fifth of the energy.
 _COMPARABLE = np.log(5)
 
@@ -42,6 +46,18 @@ def judge(evidence: Evidence) -> np.ndarray:
     """For each event, the log-odds that repairing it does good."""
     alone, in_company = fitted_networks()
     return log_odds(in_company, with_company(evidence, log_odds(alone, evidence.measures)))
+
+
+def which_are_clicks(evidence: Evidence, sensitivity: float) -> np.ndarray:
+    """None are, unless the block has one unmistakable click or likely ones at several moments.
+
+    Clean speech and wind playing have a few true clicks of their own, from lips and keys.
+    """
+    odds = judge(evidence) + _ODDS_PER_DOUBLING * np.log2(sensitivity)
+    moments = (evidence.seconds / _MOMENT_SECONDS).astype(int)
+    proof = np.zeros(moments.max() + 1)
+    np.maximum.at(proof, moments, odds - _LIKELY_LOG_ODDS)
+    return (odds > 0) & (proof.sum() > _PROOF_OF_DAMAGE)
 
 
 def probability(odds: np.ndarray) -> np.ndarray:

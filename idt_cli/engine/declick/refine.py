@@ -5,8 +5,6 @@ still there. So each click is modelled too, as a resonance with an envelope of i
 what suits that better than it suits the music is subtracted.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from idt_cli.engine.declick.autoregression import (
@@ -15,7 +13,7 @@ from idt_cli.engine.declick.autoregression import (
     autocorrelation,
     levinson,
 )
-from idt_cli.engine.declick.effort import Round
+from idt_cli.engine.declick.effort import Effort
 from idt_cli.engine.declick.repair import repair, windows_over
 from idt_cli.engine.declick.spans import Spans, toeplitz
 from idt_cli.engine.declick.stereo import in_one_channel, predicted_by_partner
@@ -24,6 +22,8 @@ from idt_cli.engine.declick.track import Track
 # A click starts a little before it can be detected, and rings on for longer.
 _LEAD = 2
 _TAIL = 16
+# Up to this many samples is a digital fault, which does not ring.
+_TICK = 3
 _CLICK_ORDER = 4
 # A few samples cannot prove a sharp resonance, so the click's spectrum is whitened and widened.
 _WHITE_SHARE = 0.02
@@ -33,48 +33,64 @@ _SMOOTHING = 0.12
 _TINY = 1e-30
 
 
-def reach_of(track: Track, clicks: Spans) -> Spans:
+def _reach_of(track: Track, clicks: Spans) -> Spans:
     """The samples that the repair of `clicks` may change."""
     lengths, samples = clicks.lengths, track.scale.samples
-    tails = np.where(lengths > 3, np.minimum(lengths, samples(_TAIL)), 0)
+    tails = np.where(lengths > _TICK, np.minimum(lengths, samples(_TAIL)), 0)
     return track.inside(clicks.widened(np.minimum(lengths // 4, samples(_LEAD)), tails)).joined()
 
 
-def refine(
-    track: Track, estimate: np.ndarray, reach: Spans, short_model: ArModel, rounds: Sequence[Round]
-) -> None:
-    """Improve `estimate` in `reach` and the lost spans, with `short_model` and then by rounds."""
-    free, movable = track.lost.mask(track.size), reach.mask(track.size)
-    windows = windows_over(reach + track.lost, track.scale)
+class Refiner:
+    """Improves `estimate` in place, in and around the `clicks` and in the track's lost spans."""
 
-    def covariance(positions: np.ndarray, own: np.ndarray) -> np.ndarray:
-        own = own & movable[positions]
-        return _click_covariance((track.observed[positions] - estimate[positions]) * own, own)
+    def __init__(self, track: Track, estimate: np.ndarray, clicks: Spans) -> None:
+        self._track, self._estimate = track, estimate
+        reach = _reach_of(track, clicks)
+        self._free, self._movable = track.lost.mask(track.size), reach.mask(track.size)
+        self._windows = windows_over(reach + track.lost, track.scale)
 
-    def repair_without(known_part: np.ndarray | None, chosen: Spans, framing: Framing) -> None:
-        if not len(chosen):
+    def with_model(self, model: ArModel) -> None:
+        self._repair(model, self._track.observed, self._estimate, self._windows)
+
+    def with_long_models(self, effort: Effort) -> None:
+        track, windows = self._track, self._windows
+        channel_seconds = track.channels * track.frames / track.scale.rate
+        are_few = len(windows) <= effort.few_per_second * channel_seconds
+        for each in effort.rounds:
+            framing = track.scale.long_framing(each.framing)
+            chosen = windows[are_few | (windows.lengths >= track.scale.samples(each.shortest))]
+            if each.uses_partner and track.channels == 2:
+                is_alone = in_one_channel(track, chosen)
+                self._with_partner(framing, chosen[is_alone])
+                chosen = chosen[~is_alone]
+            self._fit_and_repair(framing, track.observed, self._estimate, chosen)
+
+    def _with_partner(self, framing: Framing, windows: Spans) -> None:
+        if not len(windows):
             return
-        observed, rest = track.observed, estimate
-        if known_part is not None:
-            observed, rest = observed - known_part, estimate - known_part
-        model = track.model(framing)
-        model.fit(rest, model.frames_of(chosen.middles))
-        repair(model, observed, rest, chosen, free, covariance)
-        if known_part is not None:
-            places = chosen.indices()
-            places = places[free[places] | movable[places]]
-            estimate[places] = rest[places] + known_part[places]
+        seen = windows.widened(framing.hop, framing.hop)
+        shared = predicted_by_partner(self._track, self._estimate, seen)
+        rest = self._estimate - shared
+        self._fit_and_repair(framing, self._track.observed - shared, rest, windows)
+        places = windows.indices()
+        places = places[self._free[places] | self._movable[places]]
+        self._estimate[places] = rest[places] + shared[places]
 
-    repair(short_model, track.observed, estimate, windows, free, covariance)
-    for each in rounds:
-        framing = track.scale.long_framing(each.framing)
-        chosen = windows[windows.lengths >= track.scale.samples(each.shortest)]
-        if each.uses_partner and track.channels == 2:
-            is_alone = in_one_channel(track, chosen)
-            alone, chosen = chosen[is_alone], chosen[~is_alone]
-            seen = alone.widened(framing.hop, framing.hop)
-            repair_without(predicted_by_partner(track, estimate, seen), alone, framing)
-        repair_without(None, chosen, framing)
+    def _fit_and_repair(
+        self, framing: Framing, observed: np.ndarray, estimate: np.ndarray, windows: Spans
+    ) -> None:
+        model = self._track.model(framing)
+        model.fit(estimate, model.frames_of(windows.middles))
+        self._repair(model, observed, estimate, windows)
+
+    def _repair(
+        self, model: ArModel, observed: np.ndarray, estimate: np.ndarray, windows: Spans
+    ) -> None:
+        def covariance(positions: np.ndarray, own: np.ndarray) -> np.ndarray:
+            own = own & self._movable[positions]
+            return _click_covariance((observed[positions] - estimate[positions]) * own, own)
+
+        repair(model, observed, estimate, windows, self._free, covariance)
 
 
 def _click_covariance(clicks: np.ndarray, own: np.ndarray) -> np.ndarray:
