@@ -58,7 +58,7 @@ class Marks(_InStep):
 
             picture = files.enter_context(open_picture(path, limits))
             frames = (
-                self._of_pixels(picture.read(index).any(axis=2))
+                self._of_pixels(np.logical_or.reduce(picture.read(index), axis=2))
                 for index in range(len(picture.layouts))
             )
         super().__init__(path, frames, may_repeat=True)
@@ -119,7 +119,9 @@ class Differences:
 
     def __init__(self, job: Job, layout: VideoLayout, files: contextlib.ExitStack) -> None:
         def create(target: Target | None, own: VideoLayout) -> VideoWriter | None:
-            return target and files.enter_context(create_video(target.path, target.suffix, own))
+            if target is None:
+                return None
+            return files.enter_context(create_video(target.path, target.suffix, own))
 
         self._layout = layout
         plain = replace(layout, has_alpha=False, full_range=True)

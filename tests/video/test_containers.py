@@ -60,6 +60,24 @@ def test_sound_times_aspect_fields_and_tags_survive_a_repair(ffmpeg, idt):
     assert ffmpeg("-i clean.mkv -f s16le -") == ffmpeg("-i a.denoised.mkv -f s16le -")
 
 
+def test_audio_that_matroska_cannot_hold_is_converted_without_loss(ffmpeg, idt):
+    ffmpeg(f"{SOURCE} {SOUND} -c:a pcm_dvd -ar 48000 -ac 2 -f vob a.mpg")
+    told = idt("video", "a.mpg", *UNCHANGED)["warnings"]
+    assert told == ["the audio is converted from pcm_dvd to flac"]
+    assert ffmpeg("-i a.mpg -f s16le -") == ffmpeg("-i a.denoised.mkv -f s16le -")
+
+
+def test_joined_recordings_play_on_in_time(ffmpeg, idt):
+    ffmpeg(f"{SOURCE} {SOUND} part.ts")
+    Path("a.ts").write_bytes(2 * Path("part.ts").read_bytes())
+    assert idt("video", "a.ts", *UNCHANGED)["frames"] == 12
+    for track in "va":
+        words = f"-select_streams {track} -show_entries packet=pts_time -of csv=p=0 a.denoised.mkv"
+        times = [float(line.strip(b",")) for line in ffmpeg(words, "ffprobe").split()]
+        assert times == sorted(set(times))
+        assert times[-1] - times[0] == pytest.approx(0.47, abs=0.05)
+
+
 def test_a_phone_video_stays_upright(ffmpeg, idt):
     import av
 
@@ -82,7 +100,7 @@ def test_losses_are_told(ffmpeg, idt):
         ".y4m": ["not kept in .y4m: audio"],
         ".avi": ["not kept in .avi: the pixel aspect ratio"],
         ".mp4": [".mp4 is written as lossy H.264"],
-        ".webm": [".webm is written as lossy VP9", "not kept in .webm: audio"],
+        ".webm": [".webm is written as lossy VP9", "the audio is converted from aac to opus"],
     }
 
 

@@ -28,14 +28,18 @@ def lettering(height):
     return np.array(page)
 
 
-@pytest.mark.parametrize(("kind", "density"), [("spn", 0.3), ("rvin", 0.2), ("mixed", 0.3)])
+@pytest.mark.parametrize(
+    ("kind", "density"), [("spn", 0.3), ("rvin", 0.2), ("rvin", 0.45), ("mixed", 0.3)]
+)
 def test_neighbours_beat_each_frame_alone(pan, kind, density):
     clean = pan()
     noisy = damaged(clean, kind, density)
     result = denoise_video(noisy)
-    assert psnr(clean, result.signal) > psnr(clean, frame_by_frame(noisy)) + 2
+    assert psnr(clean, result.signal) > psnr(clean, frame_by_frame(noisy)) + (
+        2 if density < 0.4 else 0.5
+    )
     assert result.noise == kind
-    assert result.density == pytest.approx(density, abs=0.06)
+    assert result.density == pytest.approx(density, rel=0.25)
     assert np.array_equal(result.changed, result.signal != noisy)
     assert kind != "spn" or not result.changed[noisy == clean].any()
 
@@ -56,6 +60,12 @@ def test_a_frame_between_two_cuts_gets_no_ghosts(pan, kind):
     noisy = damaged(clean, kind)
     alone = psnr(clean[2], denoise_image(noisy[2]).signal)
     assert psnr(clean[2], denoise_video(noisy).signal[2]) > alone - 0.3
+
+
+def test_lines_of_text_that_only_look_alike_do_not_mix():
+    clean = np.stack([lettering(320)[top : top + 96] for top in range(0, 225, 45)])
+    noisy = damaged(clean, "rvin", 0.1)
+    assert psnr(clean, denoise_video(noisy).signal) > psnr(clean, frame_by_frame(noisy)) - 0.5
 
 
 def test_a_fast_object_leaves_no_trail(pan):

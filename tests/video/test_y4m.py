@@ -61,9 +61,8 @@ def test_a_header_says_what_was_written(layout):
 )
 def test_odd_sizes_are_read_as_ffmpeg_reads_them(ffmpeg, pixels):
     # Some versions of ffmpeg write deep chroma of an odd width too short.
-    ffmpeg(
-        f"-f lavfi -i testsrc=s={18 if 'p10' in pixels else 17}x11:d=0.08 -pix_fmt {pixels} -strict -1 a.y4m"
-    )
+    width = 18 if "p10" in pixels else 17
+    ffmpeg(f"-f lavfi -i testsrc=s={width}x11:d=0.08 -pix_fmt {pixels} -strict -1 a.y4m")
     frames = read(Path("a.y4m").read_bytes())
     planes = (p for frame in frames for p in (*frame.planes, frame.alpha) if p is not None)
     assert b"".join(plane.tobytes() for plane in planes) == ffmpeg("-i a.y4m -f rawvideo -")

@@ -24,10 +24,14 @@ class Clues:
 
     @classmethod
     def of(cls, part: Part) -> "Clues":
-        observed, estimate = (
-            np.pad(part.noise.to_bytes(planes), ((0, 0), (BORDER,) * 2, (BORDER,) * 2), "reflect")
-            for planes in (part.observed, part.estimate)
-        )
+        def bordered(planes: np.ndarray) -> np.ndarray:
+            widths = (0, 0), (BORDER, BORDER), (BORDER, BORDER)
+            return np.pad(part.noise.to_bytes(planes), widths, "reflect")
+
+        observed = bordered(part.observed)
+        if part.estimate is part.observed:
+            return cls(observed, observed, observed, observed)
+        estimate = bordered(part.estimate)
         repaired = (observed != estimate) * np.uint8(WHITE)
         return cls(observed, estimate, estimate & ~repaired, estimate | repaired)
 

@@ -17,8 +17,8 @@ _NEAR = Blur((1, 0.85, 0.55, 0.3, 0.1))
 _FINE = Blur((1, 0.6, 0.1, 0, 0))
 # A sample that was itself repaired counts as this many times less exact.
 _REPAIR_PENALTY = 4
-# Trust rises from 0 to 1 over this range around the point where the guide starts to help.
-_TRUST_RAMP = 0.1
+# Trust starts where the guide leaves less unexplained than none does, and is full at this ratio.
+_FULL_TRUST = 2.1
 _TINY = np.float32(0.02)
 
 
@@ -33,13 +33,14 @@ class GuidedPrior:
 
 
 class Witness:
-    """The same part of a neighbouring frame, in the levels of the frame that it is to guide."""
+    """The same part of a neighbouring frame as the one that it is to guide."""
 
     def __init__(self, other: Part, own: Part, motion: Motion) -> None:
-        self.estimate = pad(own.noise.to_levels(other.estimate))
+        self.estimate = pad(other.estimate)
         self.observed = pad(other.observed)
         self.doubted = pad(other.doubted())
         self._motion, self._steps, self._shape = motion, own.steps, own.observed.shape
+        self.unit = np.float32(own.noise.unit)
 
     def sampler(self, tile: Tile) -> Sampler:
         """Reads this frame at the places to which the samples of a window have moved."""
@@ -75,7 +76,7 @@ def make_guide(
     blend, weights, sightings = np.zeros_like(detail), np.zeros_like(detail), []
     for witness in witnesses:
         sampler = witness.sampler(tile)
-        seen = sampler.cubic(witness.estimate)
+        seen = sampler.cubic(witness.estimate) / witness.unit
         seen -= _WIDE(seen)
         variance = _NEAR(np.square(seen - detail) * good) / good_nearby + 1
         weight = 1 / (variance * (1 + _REPAIR_PENALTY * sampler.linear(witness.doubted)))
@@ -93,5 +94,5 @@ def _trust(expected: np.ndarray, found: np.ndarray, good: np.ndarray) -> np.ndar
         _WIDE(np.square(detail - _FINE(detail)) * good) + _TINY
         for detail in (found, found - expected)
     )
-    advantage = _WIDE(_WIDE(alone / (alone + guided))) - 0.5
-    return np.clip(0.5 + advantage / _TRUST_RAMP, 0, 1)
+    share, full = _WIDE(_WIDE(alone / (alone + guided))), _FULL_TRUST / (1 + _FULL_TRUST)
+    return np.clip((share - 0.5) / (full - 0.5), 0, 1)

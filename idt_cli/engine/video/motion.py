@@ -108,12 +108,9 @@ def _smooth(cells: np.ndarray) -> np.ndarray:
 
 def _halve(plane: np.ndarray) -> np.ndarray:
     """Each pair of rows and of columns as one, smoothed by 1, 3, 3, 1."""
-    for _ in range(2):
-        padded = np.concatenate([plane[:1], plane, plane[-1:], plane[-1:]])
-        count = len(plane) + len(plane) % 2
-        first, second, third, fourth = (padded[k : k + count : 2] for k in range(4))
-        plane = ((first + fourth + 3 * (second + third)) / 8).T
-    return np.ascontiguousarray(plane)
+    padded = np.pad(plane, ((1, 1 + len(plane) % 2), (1, 1 + plane.shape[1] % 2)), "edge")
+    rows = padded[:-2:2] + 3 * (padded[1:-1:2] + padded[2::2]) + padded[3::2]
+    return (rows[:, :-2:2] + 3 * (rows[:, 1:-1:2] + rows[:, 2::2]) + rows[:, 3::2]) / 64
 
 
 def _interpolate(cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,13 +17,15 @@ from idt_cli.engine.video.draft import Draft, Part
 from idt_cli.engine.video.guide import Guide, GuidedPrior, Witness, make_guide
 from idt_cli.engine.video.motion import Scenery, track
 
-# The draft is a near start, so few steps and low thresholds will do.
-_STEPS, _THRESHOLDS, _GAINS = 6, (4.0, 1.5), (1.5, 0.7)
+# The draft is a near start, so low thresholds will do, and few steps unless most is unknown.
+_STEPS, _THRESHOLDS, _GAINS = (4, 16), (6.0, 1.5), (1.5, 0.7)
 # Below this density the draft misses next to nothing, and a new search could only do harm.
 _WORTH_A_SEARCH = 0.01
 # A draft that is this many levels from what is expected has kept an impulse or made one up.
 _ASTRAY = 25
 _VOUCHED_ODDS, _CERTAIN_ODDS = np.float32(0.05), np.float32(1e3)
+# The share of all samples in which an impulse may agree with another frame's by luck.
+_CHANCE_AGREEMENT = 0.03
 _SLIGHT_DOUBT = 0.3
 # Beyond this the odds would overflow, and everything is an impulse already.
 _BOLDEST = 1000
@@ -37,7 +40,8 @@ def refine(draft: Draft, neighbours: Sequence[Draft], settings: Settings) -> Dra
         return draft
 
     def scenery(frame: Draft) -> Scenery:
-        return Scenery.of(draft[0].noise.to_levels(frame[0].estimate).mean(axis=0))
+        levels = draft[0].noise.to_levels(frame[0].estimate)
+        return Scenery.of(levels[0] if len(levels) == 1 else levels.mean(axis=0))
 
     own = scenery(draft)
     motions = [track(own, scenery(other)) for other in neighbours]
@@ -69,13 +73,17 @@ def _refine(part: Part, witnesses: Sequence[Witness], settings: Settings) -> Par
     return replace(part, estimate=output, iterations=part.iterations + iterations)
 
 
+@lru_cache(maxsize=8)
+def _grid(shape: tuple[int, ...], size: tuple[int, int]) -> list[Tile]:
+    """Every frame has the same tiles, and small ones take longer to lay out than to search."""
+    return list(tiles(shape, tile_shape=size))
+
+
 def _tiles_over(doubts: np.ndarray) -> list[Tile]:
     """Tiles that hold the doubted samples. Small ones waste margins, but skip more clean ground."""
 
     def covering(size: tuple[int, int]) -> list[Tile]:
-        return [
-            tile for tile in tiles(doubts.shape[1:], tile_shape=size) if doubts[tile.core].any()
-        ]
+        return [tile for tile in _grid(doubts.shape[1:], size) if doubts[tile.core].any()]
 
     def area(chosen: list[Tile]) -> int:
         return sum(len(tile.rows.sources) * len(tile.columns.sources) for tile in chosen)
@@ -104,7 +112,7 @@ class _Window:
             self.draft,
             GuidedPrior(self.guide.detail, BlockPrior(unknown=unknown)),
             KnownDamage(unknown, _GAINS, self._tile.mirror),
-            falling(_STEPS, (first, last)),
+            falling(round(np.interp(unknown.mean(), (0, 1), _STEPS)), (first, last)),
         )
         return blind.Verdict(self.doubted, restored, iterations)
 
@@ -149,6 +157,7 @@ class _Window:
         """Samples that two other frames saw too: glints and thin lines that every draft erased."""
         nearer = abs(observed - self.guide.expected) / 2
         plain = nearer > _ASTRAY * self._noise.contrast
+        nearer = np.minimum(nearer, _CHANCE_AGREEMENT * WHITE / (2 * self._noise.random))
         votes = np.zeros(observed.shape, np.uint8)
         for sighting in self.guide.sightings:
             agrees = abs(self._noise.to_levels(sighting) - observed) < nearer

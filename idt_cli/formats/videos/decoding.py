@@ -42,8 +42,10 @@ class ContainerFile(VideoFile):
         check_limits(self.path, self._limits, pixels=codec.width * codec.height or 1)
         check_limits(self.path, self._limits, frames=track.frames or 1)
         self._pictures = self._decode_track()
-        self.first: Any = next(self._pictures, None)
-        check_limits(self.path, self._limits, frames=int(self.first is not None))
+        first = next(self._pictures, None)
+        if first is None:
+            raise FileError(self.path, "the file holds no frames")
+        self.first: Any = first
         scan = _SCANS.get(codec.field_order, "top" if self.first.interlaced_frame else None)
         self._stored = pixels.layout_of(self.first)
         self.layout = replace(

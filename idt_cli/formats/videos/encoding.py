@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from idt_cli.errors import FileError
-from idt_cli.formats.checks import not_kept, reading, writing
+from idt_cli.formats.checks import not_kept, writing
 from idt_cli.formats.extras import require
 from idt_cli.formats.video import Frame, VideoFile, VideoLayout, VideoWriter
 from idt_cli.formats.videos import matroska, pixels
-from idt_cli.formats.videos.decoding import ContainerFile, describe_track
+from idt_cli.formats.videos.decoding import ContainerFile
+from idt_cli.formats.videos.tracks import OtherTracks, lasting_tags
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,17 @@ class _Codec:
 _FFV1 = _Codec("ffv1", "FFV1", {"level": "3", "g": "1"})
 _H264 = _Codec("libx264", "H.264", {"crf": "16"})
 _VP9 = _Codec("libvpx-vp9", "VP9", {"crf": "18", "cpu-used": "4"})
+# The muxer, the video codec, and the codec for audio that cannot be copied as it is.
 _FORMATS = {
-    ".mkv": ("matroska", _FFV1),
-    ".avi": ("avi", _FFV1),
-    ".nut": ("nut", _FFV1),
-    ".mov": ("mov", _H264),
-    ".mp4": ("mp4", _H264),
-    ".m4v": ("mp4", _H264),
-    ".ts": ("mpegts", _H264),
-    ".mts": ("mpegts", _H264),
-    ".webm": ("webm", _VP9),
+    ".mkv": ("matroska", _FFV1, "flac"),
+    ".avi": ("avi", _FFV1, "pcm_s24le"),
+    ".nut": ("nut", _FFV1, "flac"),
+    ".mov": ("mov", _H264, "pcm_s24le"),
+    ".mp4": ("mp4", _H264, "aac"),
+    ".m4v": ("mp4", _H264, "aac"),
+    ".ts": ("mpegts", _H264, "aac"),
+    ".mts": ("mpegts", _H264, "aac"),
+    ".webm": ("webm", _VP9, "libopus"),
 }
 # The same samples, interleaved as FFV1 wants them.
 _PACKED = {"gbrp": "bgr0", "gbrap": "bgra"}
@@ -46,7 +48,6 @@ _FIELD_ORDERS = {"progressive": 1, "top": 2, "bottom": 3, "mixed": 0}
 _RANGES = {None: 0, False: 1, True: 2}
 _FIELD_FLAGS = {"progressive": "prog", "top": "tff", "bottom": "bff", "mixed": "auto"}
 _COLOUR_TAGS = ("colorspace", "color_primaries", "color_trc")
-_STALE_TAGS = ("encoder", "duration", "major_brand", "minor_version", "compatible_brands")
 
 
 class ContainerWriter(VideoWriter):
@@ -58,10 +59,11 @@ class ContainerWriter(VideoWriter):
             known = ", ".join(sorted([*_FORMATS, ".y4m"]))
             raise FileError(path, f"cannot write a video as {suffix or 'that'}; use one of {known}")
         self._av = require("av", "video", path)
-        self._suffix, (self._muxer, self._codec) = suffix, _FORMATS[suffix]
+        self._suffix, (self._muxer, self._codec, audio) = suffix, _FORMATS[suffix]
         self._like = like if isinstance(like, ContainerFile) else None
         self._lost: list[str] = []
-        self._count, self._last_stamp = 0, None
+        self._count = 0
+        self._last_stamp: int | None = None
         self._needs_display_size = bool(layout.aspect) and self._muxer in ("matroska", "webm")
         self._becomes_yuv = layout.colour == "rgb" and self._codec is not _FFV1
         with self._encoding(), contextlib.ExitStack() as resources:
@@ -69,8 +71,9 @@ class ContainerWriter(VideoWriter):
             self._container = resources.enter_context(self._open(self._file))
             self._track = self._add_video()
             self._filters = self._build_filters()
-            self._copies = self._copy_others(resources)
-            self._waiting = next(self._copies, None)
+            self._others = self._like and OtherTracks(
+                self._like, self._container, lambda: self._open(io.BytesIO()), audio, resources
+            )
             self._resources = resources.pop_all()
 
     @contextlib.contextmanager
@@ -134,7 +137,7 @@ class ContainerWriter(VideoWriter):
 
     def _carry_tags(self, like: ContainerFile, track: Any) -> None:
         for source, target in ((like.container, self._container), (like.track, track)):
-            target.metadata.update(_lasting(source.metadata))
+            target.metadata.update(lasting_tags(source.metadata))
         if like.layout.colour == self.layout.colour and not self._becomes_yuv:
             for name in _COLOUR_TAGS:
                 setattr(track.codec_context, name, getattr(like.first, name))
@@ -166,44 +169,6 @@ class ContainerWriter(VideoWriter):
         ).configure()
         return graph
 
-    def _copy_others(self, resources: contextlib.ExitStack) -> Iterator[Any]:
-        """Add the other tracks of `like`. Their packets come from a second reading of it."""
-        if self._like is None or len(self._like.container.streams) == 1:
-            return iter(())
-        like = self._like
-        source = resources.enter_context(like.reopen())
-        copies = {}
-        for track in source.streams:
-            if track.index == like.track.index:
-                continue
-            if not self._can_hold(track):
-                self._lost.append(describe_track(track))
-                continue
-            copies[track.index] = copy = self._container.add_stream_from_template(track, True)
-            copy.metadata.update(_lasting(track.metadata))
-            copy.disposition = track.disposition.value
-
-        def packets() -> Iterator[Any]:
-            with reading(like.path, like.suffix):
-                for packet in source.demux():
-                    if packet.size and packet.stream.index in copies:
-                        packet.stream = copies[packet.stream.index]
-                        yield packet
-
-        return packets()
-
-    def _can_hold(self, track: Any) -> bool:
-        """Muxers tell only once they write their header, so one is tried in memory."""
-        if track.type in ("video", "data"):
-            return False
-        try:
-            with self._open(io.BytesIO()) as trial:
-                trial.add_stream_from_template(track, True)
-                trial.start_encoding()
-        except (self._av.FFmpegError, ValueError):
-            return False
-        return True
-
     def write(self, frame: Frame) -> None:
         layout = self.layout
         time = self._count / layout.rate if frame.time is None else frame.time
@@ -221,16 +186,16 @@ class ContainerWriter(VideoWriter):
             if self._becomes_yuv:
                 picture = picture.reformat(format=self._track.pix_fmt, dst_color_range="MPEG")
             self._container.mux(self._track.encode(picture))
-            while self._waiting is not None and _seconds(self._waiting) <= time:
-                self._container.mux(self._waiting)
-                self._waiting = next(self._copies, None)
+            if self._others:
+                self._others.copy_until(time)
 
     def _finish(self) -> None:
         with self._encoding():
             self._container.mux(self._track.encode())
-            if self._waiting is not None:
-                for packet in itertools.chain([self._waiting], self._copies):
-                    self._container.mux(packet)
+            if self._others:
+                self._others.copy_until(math.inf)
+                self._lost += self._others.lost
+                self.warnings += self._others.warnings
             self._container.close()
             if self._needs_display_size and self.layout.aspect:
                 shape = self.layout.aspect * self.layout.columns / self.layout.rows
@@ -243,11 +208,3 @@ class ContainerWriter(VideoWriter):
         shape = shape.limit_denominator(1 << 16)
         times = -(-self.layout.rows // shape.denominator)
         return shape.numerator * times, shape.denominator * times
-
-
-def _lasting(tags: dict[str, str]) -> dict[str, str]:
-    return {name: value for name, value in tags.items() if name.lower() not in _STALE_TAGS}
-
-
-def _seconds(packet: Any) -> Fraction:
-    return (packet.dts or packet.pts or 0) * packet.time_base

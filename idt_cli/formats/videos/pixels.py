@@ -51,8 +51,8 @@ def read_planes(picture: Any, layout: VideoLayout) -> Frame:
     if not _PLANAR.fullmatch(picture.format.name):
         picture = picture.reformat(format=format_name(layout))
     planes = [np.array(view, layout.dtype) for view in _views(picture, layout)]
-    colours = len(layout.shapes)
-    return Frame(tuple(planes[:colours]), *planes[colours:])
+    alpha = planes.pop() if layout.has_alpha else None
+    return Frame(tuple(planes), alpha)
 
 
 def write_planes(frame: Frame, picture: Any, layout: VideoLayout) -> None:

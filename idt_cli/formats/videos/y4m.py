@@ -115,7 +115,6 @@ class Y4mFile(VideoFile):
     def _decode(self) -> Iterator[Frame]:
         stored = self.layout.dtype.newbyteorder("<")
         ends = np.cumsum([math.prod(shape) for shape in self._shapes])
-        colours = len(self.layout.shapes)
         while line := self._read_line():
             if not line.startswith(_FRAME):
                 raise ValueError("a frame does not start where its header says")
@@ -124,7 +123,8 @@ class Y4mFile(VideoFile):
                 raise EOFError
             samples = np.frombuffer(content, stored).astype(self.layout.dtype, copy=False)
             planes = [*map(np.reshape, np.split(samples, ends[:-1]), self._shapes)]
-            yield Frame(tuple(planes[:colours]), *planes[colours:], tags=line[len(_FRAME) : -1])
+            alpha = planes.pop() if self.layout.has_alpha else None
+            yield Frame(tuple(planes), alpha, tags=line[len(_FRAME) : -1])
 
 
 class Y4mWriter(VideoWriter):
