@@ -26,6 +26,13 @@ def strip(
         f"{size}×{size} median": median(noisy, size),
         "idt": denoise_image(noisy).signal,
     }
+    return side_by_side(clean, results, crop, zoom)
+
+
+def side_by_side(
+    clean: np.ndarray, results: dict[str, np.ndarray], crop: int | None = None, zoom: int = 1
+) -> Image.Image:
+    """Three pictures by name, each with its PSNR."""
     part = np.s_[: crop and crop // 2, :crop]
     rows, columns = (zoom * length for length in clean[part].shape[:2])
     sheet = Image.new("RGB", (3 * columns + 2 * GAP, rows + CAPTION), "white")

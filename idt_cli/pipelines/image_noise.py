@@ -21,8 +21,8 @@ _BENEFIT_OF_DOUBT = 5
 _PLAINLY_SYNTHETIC = 0.01
 # A JPEG coder never leaves this share of odd samples in a clean picture.
 _PLAINLY_NOT_RINGING = 0.01
-# No scanner's dirt gives this many lone pixels.
-_PLAINLY_NOT_DIRT = 0.03
+# No thresholded picture has this many lone pixels of its own.
+_PLAINLY_NOT_GRAIN = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,10 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
             frame
         ):
             return _remove_hot(frame, options, context)
-        if noise.density < _PLAINLY_NOT_DIRT and detector.looks_specked(frame):
+        if detector.looks_specked(frame):
             return _remove_specks(frame, options)
+        if noise.density < _PLAINLY_NOT_GRAIN and detector.is_bilevel(frame):
+            return Repair(frame)
     repair = _remove_impulses(frame, noise, options, context)
     if options.noise == "missing":
         return _fill_lost_areas(frame, repair, options, context)

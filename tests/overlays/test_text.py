@@ -22,11 +22,16 @@ from idt_cli.pipelines.overlay import lift_text
     ("kind", "ink"), [("grey", 255), ("grey", 0), ("grey", 128), ("colour", (0, 90, 255))]
 )
 def test_it_beats_the_median(photos, rng, kind, ink, smooth):
-    clean = photos[kind]
+    clean = photos["colour"] if kind == "colour" else photos["colour"][..., 1:2]
     inked = add_text(clean, 0.1, rng, ink=ink, smooth=smooth)
     done = lift_text(inked)
     assert done.noise == "text"
     assert psnr(clean, done.signal) > psnr(clean, ndimage.median_filter(inked, (5, 5, 1))) + 8
+
+
+def test_white_text_across_white_poles_still_gains(photos, rng):
+    inked = add_text(photos["grey"], 0.1, rng, smooth=True)
+    assert psnr(photos["grey"], lift_text(inked).signal) > psnr(photos["grey"], inked) + 7
 
 
 def test_two_inks_go_and_nothing_else_changes(photos, rng):

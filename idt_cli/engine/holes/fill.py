@@ -15,7 +15,7 @@ from idt_cli.parallel import map_in_order
 _SIZES = (32, 16, 48)
 MARGIN = max(_SIZES)
 _STEPS = {"fast": 12, "normal": 36, "best": 120}
-_THRESHOLDS = (45.0, 2.5)
+_THRESHOLDS = (28.0, 1.5)
 _MOMENTUM = 0.85
 # The result is the mean of this last share of the steps.
 _AVERAGED = 0.25
@@ -75,7 +75,7 @@ def fill_holes(
             return
         holes = tile.cut(unknown)
         start = membrane.fill(scale.to_levels(tile.cut(planes)), holes, tile)
-        prior = WavePrior(tile.crop(tile.cut(wanted)).any(axis=0), _SIZES)
+        prior = WavePrior(tile.crop(tile.cut(wanted)).max(axis=0), _SIZES)
         damage = WideDamage(holes, tile.mirror)
         pull_apart(tile.mirror(start), prior, damage, steps)
         filled = scale.from_levels(damage.mean[tile.core_in_window], planes.dtype)

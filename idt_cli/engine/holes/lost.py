@@ -117,7 +117,7 @@ class _Window:
 
     def _is_drawn(self, lost: np.ndarray) -> bool:
         rim = grown(lost, 1) & self._ground
-        (right,), (below,) = (shifted(self._brightest, [step]) for step in ((0, 1), (1, 0)))
+        right, below = shifted(self._brightest, ((0, 1), (1, 0)))
         # Smoothing leaves a drawn edge uneven across, but even along it.
         flat = (self._brightest == right) | (self._brightest == below)
-        return np.count_nonzero(flat & rim) > _DRAWN * np.count_nonzero(rim)
+        return bool(np.count_nonzero(flat & rim) > _DRAWN * np.count_nonzero(rim))

@@ -12,7 +12,7 @@ def _sweep(operation: np.ufunc, marks: np.ndarray, shape: tuple[int, int], sign:
         while done < length:
             step = min(done, length - done)
             offset = (0, sign * step) if axis else (sign * step, 0)
-            marks = operation(marks, shifted(marks, [offset])[0])
+            marks = operation(marks, shifted(marks, (offset,))[0])
             done += step
     return marks
 

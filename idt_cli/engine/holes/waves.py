@@ -15,9 +15,9 @@ from idt_cli.engine.loop import Step
 from idt_cli.engine.picture.blocks import dct_matrix, grid_offset, mix_channels
 
 # How much a wave's power counts for the waves next to it.
-_POOLING = 0.15
+_POOLING = 0.2
 # The most that a step takes off a wave, in units of the wave itself; from 2 it would diverge.
-_MOST_DAMPING = 1.5
+_MOST_DAMPING = 1.7
 
 
 class WavePrior:
@@ -37,7 +37,7 @@ class WavePrior:
         channels, height, width = estimate.shape
         rows, columns = (height - down) // half, (width - right) // half
         covered = np.s_[..., down : down + rows * half, right : right + columns * half]
-        holed = self._wanted[covered].reshape(rows, half, columns, half).any(axis=1).any(axis=2)
+        holed = self._wanted[covered].reshape(rows, half, columns, half).max(axis=1).max(axis=2)
         top, left = np.nonzero(holed[1:, 1:] | holed[1:, :-1] | holed[:-1, 1:] | holed[:-1, :-1])
         patches = sliding_window_view(estimate[covered], (size, size), axis=(1, 2))
         weak = _weak_part(patches[:, top * half, left * half], step.signal_threshold)

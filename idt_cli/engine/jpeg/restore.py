@@ -18,8 +18,10 @@ _EFFORT = {"fast": (4, 3), "normal": (8, 8), "best": (16, 24)}
 _THRESHOLDS = (6.0, 2.0)
 # The search starts with the pixels replaced that are this far from their median.
 _PLAIN_IMPULSE = 50
-# In levels from a rail: where an impulse lands, ripples aside, and how far a stroke's edge fades.
-_NEAR_RAIL, _INKED = 16, 170
+_NEAR_RAIL = 16
+# How many ripples more a pixel may be from its rail, how far its neighbours may be, and how much
+# commoner than the noise such surroundings must make it, for it to count as drawn.
+_IN_DRAWINGS, _IN_PHOTOGRAPHS = (3, 170, 4), (1, 128, 6)
 # A drawing has this share of its pixels in three of 32 shades.
 _FLAT = 0.65
 # Hues at half size need a whole block of margin too.
@@ -79,14 +81,14 @@ def _is_drawn(brightness: np.ndarray, smear: Smear, ripple: float) -> np.ndarray
     """
     drawn = np.zeros(brightness.shape, bool)
     shades = np.bincount(round_to_bytes(median_of_nine(brightness)).ravel() >> 3)
-    if np.sort(shades)[-3:].sum() < _FLAT * brightness.size:
-        return drawn
+    flat = np.sort(shades)[-3:].sum() > _FLAT * brightness.size
+    ripples, inked, excess = _IN_DRAWINGS if flat else _IN_PHOTOGRAPHS
     for distance, density in ((brightness, smear.pepper), (WHITE - brightness, smear.salt)):
-        near = distance < _NEAR_RAIL + 3 * ripple
+        near = distance < _NEAR_RAIL + ripples * ripple
         company = np.minimum(over(np.add, near.view(np.uint8), RING), 4)
-        pattern = company * np.uint16(256) + ring_pattern(distance < _INKED)
+        pattern = company * np.uint16(256) + ring_pattern(distance < inked)
         trials = np.bincount(pattern.ravel())
         hits = np.bincount(pattern[near], minlength=len(trials))
         by_chance = density * trials
-        drawn |= near & (hits > 4 * by_chance + 4 * np.sqrt(by_chance) + 2)[pattern]
+        drawn |= near & (hits > excess * by_chance + 4 * np.sqrt(by_chance) + 2)[pattern]
     return drawn

@@ -51,7 +51,7 @@ class _Spikes:
 
     @property
     def rate(self) -> float:
-        return np.count_nonzero(self.hits) / max(np.count_nonzero(self.trials), 1)
+        return int(np.count_nonzero(self.hits)) / max(int(np.count_nonzero(self.trials)), 1)
 
     @property
     def least_rate(self) -> float:
@@ -139,7 +139,7 @@ def _is_noise(rails: list[_Spikes], sensitivity: float) -> bool:
     misses, allowed = sum(np.count_nonzero(rail.near_misses) for rail in rails), 0.6 * hits.sum()
     if misses > (allowed + np.sqrt(allowed) + 2) * sensitivity:
         return False
-    expected = sum(rail.rate * np.count_nonzero(rail.trials, axis=(1, 2)) for rail in rails)
+    expected = np.sum([rail.rate * rail.trials.sum(axis=(1, 2)) for rail in rails], axis=0)
     scatter = np.square(np.count_nonzero(hits, axis=(1, 2)) - expected).sum() / expected.sum()
     return scatter < (2 + expected.mean() / 8) * sensitivity and not _is_regular(hits)
 

@@ -59,7 +59,7 @@ def _is_from_palette(colour: np.ndarray, planes: np.ndarray, scale: NoiseEstimat
     few = planes[:, :: planes.shape[1] // 128 + 1, :: planes.shape[2] // 128 + 1]
     used = np.unique(scale.to_bytes(few).reshape(len(few), -1), axis=1)
     adjacent = distance(used, colour[:, None]).max(axis=0) == 1
-    return used.shape[1] <= _LARGEST_PALETTE and np.count_nonzero(adjacent) < 2
+    return used.shape[1] <= _LARGEST_PALETTE and int(adjacent.sum()) < 2
 
 
 def _tally(
@@ -103,7 +103,7 @@ def _is_thin(window: np.ndarray) -> np.ndarray:
     """Whether a pixel differs visibly from those on two opposite sides of it."""
     thin = np.zeros(window.shape[1:], bool)
     for reach in (2, 4, WIDEST // 2):
-        sides = shifted(window, [(down * reach, right * reach) for down, right in CROSS])
+        sides = shifted(window, tuple((down * reach, right * reach) for down, right in CROSS))
         above, left, right, below = (distance(window, s).max(axis=0) >= VISIBLE for s in sides)
         thin |= above & below | left & right
     return thin

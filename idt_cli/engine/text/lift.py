@@ -15,16 +15,18 @@ from idt_cli.engine.picture.restore import Settings
 from idt_cli.engine.picture.tiles import BLOCK, Tile, tiles
 from idt_cli.engine.text.cover import PartialCover
 from idt_cli.engine.text.inks import Ink
-from idt_cli.engine.text.strokes import SPACING, Strokes
+from idt_cli.engine.text.strokes import Grade, Strokes
 from idt_cli.parallel import map_in_order
 
 _MARGIN = 3 * BLOCK
 _STEPS = {"fast": 14, "normal": 40, "best": 100}
 _THRESHOLDS = (16.0, 3.0)
 # A pixel is a suspect if it seems covered this much, and its neighbours are too from the second.
-_SUSPECT, _HEAVY = 0.45, 0.8
+_SUSPECT, _HEAVY = 0.45, 0.9
 # In levels: where the picture is this near the ink's colour, cover is not taken at face value.
 _FAINT = 20
+# How far a part of a letter may be from the nearest pixel that is all ink.
+_REACH = 6
 # A pixel that is less likely than this to have ink stays as it is.
 _LEAST_CHANCE = 0.3
 
@@ -57,8 +59,11 @@ def _written(
         window = scale.to_bytes(tile.cut(planes))
         real = tile.crop(np.ones(window.shape, bool))[0]
         for ink in inks:
-            strokes = Strokes(window, ink.colour, real, settings.sensitivity)
-            solid[tile.core] |= strokes.written(ink.grade)[None][tile.core_in_window]
+            marks = Strokes(window, ink.colour, real, settings.sensitivity).written(ink.grade)
+            if ink.smooth:
+                thin = Strokes(window, ink.colour, real, settings.sensitivity, loose=True)
+                marks |= thin.written(max(ink.grade, Grade.IN_A_WORD))
+            solid[tile.core] |= marks[None][tile.core_in_window]
     return solid
 
 
@@ -98,7 +103,7 @@ def _uncover(
 
 def _suspects(window: np.ndarray, ink: np.ndarray, solid: np.ndarray) -> np.ndarray:
     """Rather too many pixels than too few: those of a missed stroke would vouch for each other."""
-    suspects, zone = grown(solid, 1), grown(solid, SPACING)
+    suspects, zone = grown(solid, 1), grown(solid, _REACH)
     for _ in range(2):
         ground = round_to_bytes(rough_fill(window, np.broadcast_to(suspects, window.shape)))
         ground = median_of_nine(median_of_nine(ground), 2)

@@ -11,7 +11,7 @@ import numpy as np
 
 from idt_cli.engine.clusters import label_clusters
 from idt_cli.engine.holes.shapes import grown, opened
-from idt_cli.engine.picture.neighbours import CROSS, distance, shifted
+from idt_cli.engine.picture.neighbours import CROSS, distance, over, shifted
 
 WIDEST = 16
 """No stroke is wider than this, in pixels."""
@@ -22,7 +22,10 @@ SPACING = 14
 
 _RULED_LENGTH = 6
 _FAINT = 40
+# A word must have this share of pixels that are exactly the ink.
+_PURE_SHARE = 0.03
 _HALF_LETTER_GAP = 4
+_HOPS = 5
 # The fewest pixels of a cluster, and edges of a word and of a scratch, that can be judged.
 _SIZABLE, _WORD, _SCRATCH = 5, 60, 250
 
@@ -60,10 +63,22 @@ class Strokes:
     """The clusters of a window's pixels that have exactly the ink's colour."""
 
     def __init__(
-        self, window: np.ndarray, ink: np.ndarray, real: np.ndarray, sensitivity: float
+        self,
+        window: np.ndarray,
+        ink: np.ndarray,
+        real: np.ndarray,
+        sensitivity: float,
+        *,
+        loose: bool = False,
     ) -> None:
-        """`window` and `ink` are bytes, and `real` marks the pixels to look at."""
+        """`window` and `ink` are bytes, and `real` marks the pixels to look at.
+
+        With `loose`, hairlines count too, as thin letters may never quite reach the ink's colour.
+        """
         depth = distance(window, ink[:, None, None]).max(axis=0)
+        pure = depth == 0
+        if loose:
+            depth *= ~_are_hairlines(depth)
         exact = (depth == 0) & real
         exact &= ~opened(exact, WIDEST + 1, WIDEST + 1)
         joined = grown(exact, _HALF_LETTER_GAP)
@@ -80,7 +95,9 @@ class Strokes:
         self._possible = sizable | (crisp > 0)
         self._likely = sizable & (crisp > 0) | (sizes > 1) & (share >= 0.6)
         self._grades = np.zeros(len(sizes), int)
-        self._grades[self._labels] = _grade_words(edges.by(words), np.bincount(words), ease)[words]
+        pixels = np.bincount(words)
+        anchored = np.bincount(words, pure.ravel()[self._points]) >= _PURE_SHARE * pixels
+        self._grades[self._labels] = (anchored * _grade_words(edges.by(words), pixels, ease))[words]
         crisp_alone = sizable & (crisp >= 2 * _SIZABLE) & (share >= 0.5)
         self._grades = np.maximum(self._grades, Grade.CRISP * crisp_alone)
 
@@ -93,7 +110,7 @@ class Strokes:
         """The clusters that reach the grade, and the lesser ones that carry on from them."""
         chosen = self._grades >= grade
         # A line of writing may go on where the picture has nearly the ink's colour.
-        for _ in range(3):
+        for _ in range(_HOPS):
             chosen = self._likely & self._near(chosen)
         return self._marks((self._possible & self._near(chosen))[self._labels])
 
@@ -109,7 +126,7 @@ class Strokes:
     def _edges_facing(self, depth: np.ndarray, down: int, right: int) -> _Edges:
         first, second, third, fourth = (
             farther.ravel()[self._points].astype(np.float32)
-            for farther in shifted(depth, [(k * down, k * right) for k in (1, 2, 3, 4)])
+            for farther in shifted(depth, tuple((k * down, k * right) for k in (1, 2, 3, 4)))
         )
         edges, contrast = first > 0, np.maximum(third, fourth)
         crisp = edges & (second >= np.maximum(0.85 * contrast, VISIBLE))
@@ -125,6 +142,18 @@ class Strokes:
             faint=edges & (np.maximum(second, contrast) < _FAINT),
             soft=rising.astype(int) - falling,
         )
+
+
+def _are_hairlines(depth: np.ndarray) -> np.ndarray:
+    """Pixels of nearly the ink's colour, on a ridge too narrow for the ink to cover any fully."""
+    found = np.zeros(depth.shape, bool)
+    for down, right in CROSS[2:]:
+        near, far = (
+            over(np.minimum, depth, ((k * down, k * right), (-k * down, -k * right)))
+            for k in (1, 2)
+        )
+        found |= (far >= 1.5 * _FAINT) & (depth <= 0.2 * far) & (near >= 0.4 * far)
+    return found
 
 
 def _grade_words(edges: _Edges, sizes: np.ndarray, ease: float) -> np.ndarray:
