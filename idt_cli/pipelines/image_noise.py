@@ -12,13 +12,16 @@ from idt_cli.engine.picture.estimate import NoiseEstimate
 from idt_cli.engine.picture.survey import blank_estimate, survey
 from idt_cli.pipelines import detector, image_jpeg
 from idt_cli.pipelines.image_context import Context
+from idt_cli.pipelines.numbers import as_type
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import ImageOptions
 
 # Once the user has named the noise, this much less evidence of it is asked for.
 _BENEFIT_OF_DOUBT = 5
-# Salt with pepper at this density is never a detector's doing.
-_PLAINLY_SYNTHETIC = 0.01
+# Neither a detector nor a scanner gives this much uniform noise, or this much salt and pepper each.
+_PLAINLY_SYNTHETIC = 0.15
+_PLAINLY_TWO_SIDED = 0.005
+_LARGE = 4_000_000
 # A JPEG coder never leaves this share of odd samples in a clean picture.
 _PLAINLY_NOT_RINGING = 0.01
 # No thresholded picture has this many lone pixels of its own.
@@ -47,15 +50,21 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
         return _remove_specks(frame, options)
     if context.estimate is None and (smear := _remove_smear(frame, options, context)):
         return smear
+    blind = (
+        options.noise in (None, "auto") and options.method == "adaptive" and not context.estimate
+    )
+    # Each test is skipped where the other is decisive, so the quicker of the two goes first.
+    is_large = frame.size > _LARGE
+    if blind and is_large and detector.looks_like_detector(frame):
+        return _remove_hot(frame, options, context)
     noise = context.estimate or survey_as_asked(frame, options, context)
     if options.method != "adaptive":
         return _run_paper_method(frame, noise, options, context)
-    if options.noise in (None, "auto") and context.estimate is None:
-        if min(noise.pepper, noise.salt) < _PLAINLY_SYNTHETIC / 2 and detector.looks_like_detector(
-            frame
-        ):
+    if blind and noise.density < _PLAINLY_SYNTHETIC:
+        is_two_sided = min(noise.pepper, noise.salt) > _PLAINLY_TWO_SIDED
+        if not (is_large or is_two_sided) and detector.looks_like_detector(frame):
             return _remove_hot(frame, options, context)
-        if detector.looks_specked(frame):
+        if detector.looks_specked(frame, has_lone_flips=noise.kind != "none"):
             return _remove_specks(frame, options)
         if noise.density < _PLAINLY_NOT_GRAIN and detector.is_bilevel(frame):
             return Repair(frame)
@@ -133,7 +142,7 @@ def _fill_lost_areas(
     from idt_cli.engine.holes.lost import find_lost
 
     planes = as_planes(frame)
-    lost = find_lost(planes, blank_estimate(planes), with_rims=scattered.noise != "none")
+    lost = find_lost(planes, blank_estimate(planes), scattered.density)
     if not lost.any():
         return scattered
     gaps = np.broadcast_to(lost[..., None], frame.shape)
@@ -192,11 +201,8 @@ def _run_paper_method(
         settings=options.paper,
         on_step=context.on_step,
     )
-    damaged = {"both": parts.noise != 0, "bright": parts.noise > 0, "dark": parts.noise < 0}[
-        options.polarity
-    ]
-    values = parts.signal if frame.dtype.kind == "f" else np.rint(parts.signal).clip(*noise.span)
-    signal = np.where(damaged, values.astype(frame.dtype), frame)
+    sign = {"both": np.sign(parts.noise), "bright": 1, "dark": -1}[options.polarity]
+    signal = np.where(sign * parts.noise > 0, as_type(parts.signal, frame.dtype), frame)
     return Repair(signal, kind, noise.density, parts.iterations)
 
 

@@ -52,6 +52,7 @@ def test_what_is_truly_black_stays(photos):
     pictures = {
         "shadows": data.astronaut(),
         "crushed": np.clip(data.camera() * 1.5 - 60, 0, 255).astype(np.uint8),
+        "night sky": np.clip(data.hubble_deep_field()[:400] * 1.6 - 110, 0, 255).astype(np.uint8),
         "frame": np.pad(photos["grey"][..., 0], 1),
         "bars": np.pad(photos["grey"][..., 0], ((16, 16), (0, 0))),
         "disc": photos["grey"][..., 0] * (np.hypot(rows - 70, columns - 70) > 15),
@@ -66,6 +67,11 @@ def test_losses_are_found_beside_a_border_and_at_the_edge(photos):
     lost = np.zeros(framed.shape, bool)
     lost[40:48, 12:20] = lost[0, 12:-12] = lost[90, 12:-12] = True
     assert np.array_equal(lost_in(framed * ~lost), lost)
+
+
+def test_lines_are_found_between_blocks(photos, rng):
+    damaged = lose_lines(lose_blocks(photos["colour"], 0.1, rng), 0.1, rng)
+    assert lost_in(damaged)[~damaged.any(axis=2)].mean() > 0.995
 
 
 def test_blocks_and_scattered_losses_together(photos, rng):

@@ -18,31 +18,35 @@ _SHORTEST_LINE = 32
 # An area that holds a square of this side is meant to be black.
 _TOO_LARGE = 49
 _MARGIN = 64
-# In levels: a shadow's rim is darker than this.
-_FADED = 2.5
-_LEAST_ABRUPT_SHARE = 0.7
+# In levels: much of a shadow's rim is darker than the first, and hardly a whole side brighter
+# than the second.
+_FADED, _BRIGHT = 2.5, 12
+_LEAST_ABRUPT_SHARE, _MOST_BLACK_RIM = 0.7, 0.04
+# Among more scattered losses than this, chance makes lines too.
+_MOST_SCATTERED = 0.5
+_MOSTLY_BLACK = 0.7
 # A lone block has 4 corners on 28 pixels of outline, and a disc about 11.
 _MOST_CORNERS = 0.25
 # In a drawing, more than this share of the rims is flat.
 _DRAWN = 0.9
 
 
-def find_lost(planes: np.ndarray, scale: NoiseEstimate, *, with_rims: bool = False) -> np.ndarray:
+def find_lost(planes: np.ndarray, scale: NoiseEstimate, scattered: float = 0.0) -> np.ndarray:
     """True at the pixels, as (rows, columns), of lost blocks and lines.
 
-    `with_rims` adds the zeros that touch them, for pictures that have scattered losses too.
+    `scattered` is the share of the samples that were lost one by one besides.
     """
     zero = np.ones(planes.shape[1:], bool)
     for plane in planes:
         zero &= plane == 0
     lost = np.zeros_like(zero)
     rows, columns = (np.flatnonzero(~zero.all(axis=axis)) for axis in (1, 0))
-    if not rows.size:
+    if not rows.size or scattered > _MOST_SCATTERED:
         return lost
     inside = np.s_[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     for tile in tiles(zero[inside].shape, margin=_MARGIN):
         if zero[inside][tile.core[1:]].any():
-            found = _Window(planes[inside], tile, scale.unit).lost(with_rims)
+            found = _Window(planes[inside], tile, scale.unit, scattered).lost()
             lost[inside][tile.core[1:]] = found[tile.core_in_window[1:]]
     _add_outermost_lines(lost[:, inside[2]], inside[1])
     _add_outermost_lines(lost[inside[1]].T, inside[2])
@@ -56,62 +60,70 @@ def _add_outermost_lines(lost: np.ndarray, inside: slice) -> None:
         lost[: inside.start] = lost[inside.stop :] = True
 
 
+def _runs(marks: np.ndarray) -> np.ndarray:
+    return opened(marks, 1, _SHORTEST_LINE) | opened(marks, _SHORTEST_LINE, 1)
+
+
 class _Window:
-    def __init__(self, planes: np.ndarray, tile: Tile, unit: float) -> None:
+    def __init__(self, planes: np.ndarray, tile: Tile, unit: float, scattered: float) -> None:
         self._brightest = np.abs(tile.cut(planes), dtype=float).max(axis=0)
         self._real = tile.crop(np.ones((1, *self._brightest.shape), bool))[0]
         # The last column is kept free, or clusters would join across rows.
         self._real[:, -1] = False
         self._zero = (self._brightest == 0) & self._real
         self._abrupt = (self._brightest > _FADED * unit) & self._real
+        self._bright = (self._brightest > _BRIGHT * unit) & self._real
         # The picture's edge may cut a block short.
         self._squares = opened(self._zero | ~self._real, _SIDE, _SIDE) & self._real
-        runs = opened(self._zero, 1, _SHORTEST_LINE) | opened(self._zero, _SHORTEST_LINE, 1)
+        runs = _runs(self._zero)
         self._lines = runs & ~self._squares
         self._ground = self._real & ~self._squares & ~runs
-        # Samples that were lost one by one lie on any rim.
-        scattered = self._zero & self._ground & ~grown(self._squares, _SIDE // 2)
-        self._spared = 1 - np.count_nonzero(scattered) / (np.count_nonzero(self._ground) + 1)
+        self._scattered = scattered
 
-    def lost(self, with_rims: bool) -> np.ndarray:
-        if self._spared < 0.5:
-            return np.zeros_like(self._zero)
+    def lost(self) -> np.ndarray:
         huge = opened(self._squares, _TOO_LARGE, _TOO_LARGE)
-        lost = self._cut_out(self._squares, huge, 1) | self._cut_out(
-            self._lines, huge, _SHORTEST_LINE
-        )
-        lost |= self._walled_blocks() & ~huge
-        if self._is_drawn(lost):
+        blocks = self._cut_out(self._squares, huge)
+        lost = blocks
+        # A night sky is full of black runs between its stars.
+        if np.count_nonzero(self._zero) < _MOSTLY_BLACK * np.count_nonzero(self._real):
+            # What is left of a line between two blocks may be short.
+            lost = blocks | _runs(blocks | self._cut_out(self._lines, huge))
+        if self._is_drawn(lost) or not lost.any():
             return np.zeros_like(lost)
-        return grown(lost, 2) & self._zero if with_rims else lost
+        lost |= self._walled_blocks() & ~huge
+        # Scattered losses that touch a block would pass for the rim of a shadow.
+        return grown(lost, 2) & self._zero if self._scattered else lost
 
-    def _cut_out(self, marks: np.ndarray, huge: np.ndarray, fewest: int) -> np.ndarray:
-        """The clusters of `marks` that have an abrupt rim, few corners, and so many pixels."""
+    def _cut_out(self, marks: np.ndarray, huge: np.ndarray) -> np.ndarray:
+        """The clusters of `marks` that have an abrupt, clean rim and few corners."""
         points = np.flatnonzero(marks)
         labels = label_clusters(points, marks.shape[1], diagonal=False)
 
         def total(values: np.ndarray) -> np.ndarray:
             return np.bincount(labels, values.ravel()[points])
 
-        rim, abrupt = (
-            over(np.add, part.view(np.uint8), CROSS) for part in (self._ground, self._abrupt)
+        rim, abrupt, black = (
+            over(np.add, part.view(np.uint8), CROSS)
+            for part in (self._ground, self._abrupt, self._ground & self._zero)
         )
         above, left, right, below = shifted(self._ground, CROSS)
         corners = (above | below) & (left | right)
-        chosen = total(abrupt) > _LEAST_ABRUPT_SHARE * self._spared * total(rim)
+        chosen = total(abrupt) > _LEAST_ABRUPT_SHARE * (1 - self._scattered) * total(rim)
+        chosen &= total(black) <= (_MOST_BLACK_RIM + 2 * self._scattered) * total(rim)
         chosen &= (total(corners) <= _MOST_CORNERS * total(rim > 0)) & (total(huge) == 0)
-        chosen &= np.bincount(labels) >= fewest
         found = np.zeros(marks.shape, bool)
         found.ravel()[points] = chosen[labels]
         return found
 
     def _walled_blocks(self) -> np.ndarray:
-        """Blocks with two opposite abrupt sides, which are lost even if they touch a shadow."""
+        """Blocks with two bright sides, which are lost even if they touch a shadow."""
         found = np.zeros_like(self._zero)
         for side in _BLOCK_SIDES:
-            above, below = shifted(starts(self._abrupt, 1, side), ((-1, 0), (side, 0)))
-            left, right = shifted(starts(self._abrupt, side, 1), ((0, -1), (0, side)))
-            walled = starts(self._squares, side, side) & (above & below | left & right)
+            walls = shifted(starts(self._bright, 1, side), ((-1, 0), (side, 0)))
+            walls += shifted(starts(self._bright, side, 1), ((0, -1), (0, side)))
+            walled = starts(self._squares, side, side) & (
+                np.sum(walls, axis=0, dtype=np.uint8) >= 2
+            )
             found |= cover(walled, side, side)
         return found
 

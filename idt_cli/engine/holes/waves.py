@@ -18,6 +18,8 @@ from idt_cli.engine.picture.blocks import dct_matrix, grid_offset, mix_channels
 _POOLING = 0.2
 # The most that a step takes off a wave, in units of the wave itself; from 2 it would diverge.
 _MOST_DAMPING = 1.7
+# So many samples are transformed at once, to stay in the cache.
+_BATCH = 1 << 16
 
 
 class WavePrior:
@@ -38,15 +40,17 @@ class WavePrior:
         rows, columns = (height - down) // half, (width - right) // half
         covered = np.s_[..., down : down + rows * half, right : right + columns * half]
         holed = self._wanted[covered].reshape(rows, half, columns, half).max(axis=1).max(axis=2)
-        top, left = np.nonzero(holed[1:, 1:] | holed[1:, :-1] | holed[:-1, 1:] | holed[:-1, :-1])
+        tops, lefts = np.nonzero(holed[1:, 1:] | holed[1:, :-1] | holed[:-1, 1:] | holed[:-1, :-1])
         patches = sliding_window_view(estimate[covered], (size, size), axis=(1, 2))
-        weak = _weak_part(patches[:, top * half, left * half], step.signal_threshold)
-
         prediction = estimate.copy()
         quarters = prediction[covered].reshape(channels, rows, half, columns, half).swapaxes(2, 3)
-        weak = weak.reshape(channels, -1, 2, half, 2, half)
-        for below, beside in product((0, 1), repeat=2):
-            quarters[:, top + below, left + beside] -= weak[:, :, below, :, beside]
+        count = max(_BATCH // (channels * size**2), 1)
+        for first in range(0, len(tops), count):
+            top, left = tops[first : first + count], lefts[first : first + count]
+            weak = _weak_part(patches[:, top * half, left * half], step.signal_threshold)
+            weak = weak.reshape(channels, -1, 2, half, 2, half)
+            for below, beside in product((0, 1), repeat=2):
+                quarters[:, top + below, left + beside] -= weak[:, :, below, :, beside]
         return prediction
 
 
