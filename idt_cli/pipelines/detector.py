@@ -12,6 +12,7 @@ import numpy as np
 
 from idt_cli.errors import DataError
 from idt_cli.parallel import single_threaded_blas
+from idt_cli.pipelines.numbers import as_type
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import Polarity, Quality
 
@@ -78,7 +79,7 @@ def remove_hot(
     signal, changed = frame.copy(), np.zeros(frame.shape, bool)
     for channel, found in enumerate(repairs):
         where = found.rows, found.columns, channel
-        signal[where] = _storable(found.values, frame.dtype)
+        signal[where] = as_type(found.values, frame.dtype)
         changed[where] = signal[where] != frame[where]
     return _restoration(signal, changed, "hot", max(found.iterations for found in repairs))
 
@@ -97,19 +98,17 @@ def find_defects(
     return counts > max(total // 2, 1)
 
 
-def _storable(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    if dtype.kind == "f":
-        return values.clip(np.finfo(dtype).min, np.finfo(dtype).max)
-    return np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
+def is_bilevel(frame: np.ndarray) -> bool:
+    return _as_page(frame) is not None
 
 
-def looks_specked(frame: np.ndarray) -> bool:
+def looks_specked(frame: np.ndarray, has_lone_flips: bool = True) -> bool:
     """Whether the frame is a bilevel page with specks, or with salt and pepper."""
     if (page := _as_page(frame)) is None:
         return False
     from idt_cli.engine.specks.recognise import is_specked
 
-    return any(is_specked(light ^ _is_paper(light)) for light in page.planes)
+    return any(is_specked(light ^ _is_paper(light), has_lone_flips) for light in page.planes)
 
 
 def remove_specks(

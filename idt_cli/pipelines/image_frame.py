@@ -75,7 +75,7 @@ def _restore(frame: np.ndarray, options: ImageOptions, context: Context) -> Repa
     repair = Repair(frame)
     if searching:
         bridged = image_noise.fill(frame, gaps, replace(options, quality="fast"), context).signal
-        repair = _search(bridged, options, replace(context, usable=~gaps))
+        repair = _search(bridged, options, replace(context, usable=~blank, defects=bad))
     if bad.any():
         filled = image_noise.fill(repair.signal, gaps, options, context, wanted=bad)
         repair = replace(

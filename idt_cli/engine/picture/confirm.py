@@ -32,6 +32,8 @@ _WIDE_MARGIN = 48
 _DENSE = 0.03
 # Below this density, black or white dots on a perfectly flat ground are taken for punctuation.
 _RAREST_ON_FLAT = 0.003
+# The rate of noise holds in most surroundings; that of dithering's rarest dots, in few.
+_LEAST_SHARE = 0.2
 
 
 def upper_bound(hits: np.ndarray | float, trials: np.ndarray | float) -> np.ndarray:
@@ -70,7 +72,9 @@ class Sample:
         nearby = np.bincount(gaps, minlength=RAIL_CLEARANCE)[1:RAIL_CLEARANCE]
         if hits < 3 * nearby.max():
             return 0.0
-        density = self._lowest_rate(rail)[0]
+        density, share = self._lowest_rate(rail)
+        if share < _LEAST_SHARE:
+            return 0.0
         if density >= _DENSE:
             return density
         wide_trials = self._wide.rule_out(rail)
@@ -223,7 +227,7 @@ class Sample:
         hits, trials = self._by_surroundings(rail)
         bound = float(upper_bound(hits, trials).min())
         at_most = bound * trials
-        rarest = (at_most >= 5) & (hits <= at_most + np.sqrt(at_most))
+        rarest = (at_most >= 5) & (hits <= 1.15 * at_most + np.sqrt(at_most))
         rate = float(hits[rarest].sum() / max(trials[rarest].sum(), 1))
         first_guess = hits[:2].sum() / max(trials[:2].sum(), 1)
         share = float((trials - hits)[rarest].sum() / max((trials - hits).sum(), 1))

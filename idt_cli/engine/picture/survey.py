@@ -95,6 +95,9 @@ def _densities(sample: Sample, drawing: Evidence | None) -> np.ndarray:
         return np.array([lost, 0, 0])
     pepper, salt = _rail_densities(sample, drawing)
     densities = np.array([pepper, salt, sample.random_density(pepper, salt)])
+    if drawing is not None:
+        # A trace of a second kind is more likely the drawing's own dots.
+        densities[densities < densities.max() / 10] = 0
     return densities if densities.any() else np.array(sample.density_in_pattern())
 
 

@@ -11,6 +11,7 @@ _FLIPPED = 0.002
 # Dither and grain can show nearly this rate, but it explains little of what is surprising in them.
 _SURELY_FLIPPED = 0.03
 _OF_SURPRISES = 0.13
+_OF_SURPRISES_IN_PICTURES = 0.25
 # With more ink than this it is a thresholded photograph, whose grain is no dirt.
 _MOST_INK = 0.3
 _FEWEST_STRAYS = 12
@@ -23,13 +24,20 @@ _MARGIN = 0.04
 _PAGE_OF_TEXT = 500
 
 
-def is_specked(ink: np.ndarray) -> bool:
-    """Whether the page has stray marks that are not print, halftone or dotted lines."""
+def is_specked(ink: np.ndarray, has_lone_flips: bool = True) -> bool:
+    """Whether the page has stray marks that are not print, halftone or dotted lines.
+
+    `has_lone_flips` is a second opinion: without it, a steady rate of flips may be dithered lines.
+    """
     found, small, halftones = read_page(ink)
     is_picture = halftones.mean() > PICTURE
     rate = picture_flip_rate(ink) if is_picture else contexts.least_flip_rates(ink).min()
-    if rate > _FLIPPED and rate > min(_OF_SURPRISES * contexts.surprise_rate(ink), _SURELY_FLIPPED):
-        return True
+    if rate > _FLIPPED:
+        surprises = contexts.surprise_rate(ink)
+        if has_lone_flips and rate > min(_OF_SURPRISES * surprises, _SURELY_FLIPPED):
+            return True
+        if is_picture and rate > _OF_SURPRISES_IN_PICTURES * surprises:
+            return True
     if is_picture or ink.mean() > _MOST_INK:
         return False
 
