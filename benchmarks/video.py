@@ -19,6 +19,7 @@ from benchmarks.harness import (
     psnr,
     verdict,
 )
+from idt_cli.corruption.pictures import KINDS
 from idt_cli.formats.video import Planes
 from idt_cli.formats.videos import open_video
 from idt_cli.pipelines.image import denoise_image
@@ -76,7 +77,10 @@ def compare(clip: str, kind: str, density: float, folder: Path) -> tuple[list[ob
     source = data_path(f"real/video/{clip}_qcif_30f.y4m")
     noisy = corrupt(source, folder / "noisy.y4m", kind, density)
     clean, damaged = samples(read(source)[INNER]), read(noisy)[INNER]
-    alone = [tuple(denoise_image(plane).signal for plane in planes) for planes in damaged]
+    named = kind if kind in KINDS else None
+    alone = [
+        tuple(denoise_image(plane, noise=named).signal for plane in planes) for planes in damaged
+    ]
     before, pictures = (psnr(clean, samples(frames)) for frames in (damaged, alone))
     median, best_filter = best_of_ffmpeg(noisy, clean)
     fast, normal = (
@@ -98,15 +102,16 @@ def quality(folder: Path) -> Iterator[Table]:
     yield Table(
         "Impulses in video",
         "PSNR in dB over all the planes of 176×144 4:2:0 clips, less three frames at each end. "
-        "ffmpeg gets the best of `median` and `tmedian` at radius 1 to 3, and `idt image` takes "
-        f"each plane of each frame. Target: {OVER_FRAME_BY_FRAME_DB} dB above `idt image`, and "
+        "ffmpeg gets the best of `median` and `tmedian` at radius 1 to 3. `idt image` takes "
+        "each plane of each frame and is told the kind of noise. "
+        f"Target: {OVER_FRAME_BY_FRAME_DB} dB above `idt image`, and "
         f"{OVER_FFMPEG_DB} dB above ffmpeg.",
         [*header, "Target"],
         [[*row, verdict(met)] for row, met in impulses],
     )
     yield Table(
         "Stuck pixels and line dropouts",
-        "Measured in the same way, on damage from `idt corrupt`.",
+        "Measured in the same way, on damage from `idt corrupt`, with `idt image` at its defaults.",
         header,
         [
             compare(clip, kind, density, folder)[0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
 from idt_cli.engine.picture.survey import blank_estimate
+from idt_cli.engine.video.smear import allow_for_smear
 from idt_cli.pipelines.image_context import Context
 from idt_cli.pipelines.image_noise import survey_as_asked
 from idt_cli.settings import ImageOptions
@@ -53,7 +54,10 @@ def survey_planes(planes: np.ndarray, span: Span, options: ImageOptions) -> Nois
 
 
 def _survey(planes: np.ndarray, scale: NoiseEstimate, options: ImageOptions) -> NoiseEstimate:
-    noise = survey_as_asked(scale.to_bytes(planes).transpose(1, 2, 0), options, Context())
+    levels = scale.to_bytes(planes)
+    noise = survey_as_asked(levels.transpose(1, 2, 0), options, Context())
+    if options.noise not in ("rvin", "missing"):
+        noise = allow_for_smear(levels, noise)
     return replace(noise, span=scale.span, rails=scale.rails, contrast=scale.contrast)
 
 

@@ -78,6 +78,17 @@ def test_joined_recordings_play_on_in_time(ffmpeg, idt):
         assert times[-1] - times[0] == pytest.approx(0.47, abs=0.05)
 
 
+@pytest.mark.parametrize("crf", [10, 20])
+def test_compressed_salt_and_pepper_goes_as_well_as_by_a_median(ffmpeg, idt, pan, save, crf):
+    luma = pan(5, (96, 128))
+    save("clean.y4m", luma, *[luma[:, ::2, ::2] // 4 + 100] * 2)
+    idt("corrupt", "clean.y4m", "-o", "a.y4m", "--density", "5%")
+    ffmpeg(f"-i a.y4m -crf {crf} a.mp4")
+    ffmpeg("-i a.mp4 -vf median median.y4m")
+    median = idt("compare", "clean.y4m", "median.y4m")["metrics"]["psnr_db"]
+    assert idt("video", "a.mp4", "--reference", "clean.y4m")["metrics"]["psnr_db"] > median
+
+
 def test_a_phone_video_stays_upright(ffmpeg, idt):
     import av
 
