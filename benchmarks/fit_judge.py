@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy import linalg
 
 from benchmarks.judge_damage import random_damage, worn_groove
 from benchmarks.judge_material import clean_recording, log_uniform
@@ -25,10 +26,10 @@ from idt_cli.parallel import single_threaded_blas
 # The seeds of plain recordings, of those cut right beside a click, and of badly worn records.
 _PLAIN, _CUT, _WORN = range(2200), range(2200, 2800), range(2800, 3150)
 _CLEAN_SHARE = 0.45
-_HIDDEN = (64, 32)
+_HIDDEN, _MEMBERS = (64, 32), 3
 # Noise on the standardised inputs, which keeps the fit from leaning on small differences.
 _JITTER = 0.1
-_STEPS, _BATCH, _LEARNING_RATE, _DECAY = 14_000, 512, 3e-3, 0.05
+_STEPS, _BATCH, _LEARNING_RATE, _DECAY = 10_000, 512, 3e-3, 0.05
 # A repair matters as it compares with a tenth of the damage, plus noise 45 dB below the music.
 _DAMAGE_SHARE, _INAUDIBLE = 0.1, 3e-5
 # Faint clicks are heard more than their energy says, so stakes are compressed. Harm is not.
@@ -149,13 +150,32 @@ def fit_network(inputs: np.ndarray, stakes: np.ndarray, rng: np.random.Generator
     return network
 
 
+def fit_committee(
+    inputs: np.ndarray, stakes: np.ndarray, rng: np.random.Generator
+) -> judge.Network:
+    """Several networks side by side as one, which averages out the whims of each."""
+    members = [fit_network(inputs, stakes, rng) for _ in range(_MEMBERS)]
+    first, *hidden, last = zip(*members, strict=True)
+    middle = [
+        np.vstack(
+            [
+                linalg.block_diag(*(each[:-1] for each in layers)),
+                np.hstack([each[-1] for each in layers]),
+            ]
+        )
+        for layers in hidden
+    ]
+    output = np.vstack([*(each[:-1] for each in last), sum(each[-1] for each in last)]) / _MEMBERS
+    return [np.hstack(first), *middle, output]
+
+
 def fit(lessons: list[Lesson]) -> list[judge.Network]:
     rng = np.random.default_rng(0)
     stakes = np.concatenate([each.stakes() for each in lessons])
     scenes = [each.evidence for each in lessons]
-    alone = fit_network(np.vstack([scene.measures for scene in scenes]), stakes, rng)
+    alone = fit_committee(np.vstack([scene.measures for scene in scenes]), stakes, rng)
     inputs = [judge.with_company(scene, judge.log_odds(alone, scene.measures)) for scene in scenes]
-    return [alone, fit_network(np.vstack(inputs), stakes, rng)]
+    return [alone, fit_committee(np.vstack(inputs), stakes, rng)]
 
 
 def save(networks: list[judge.Network]) -> None:
@@ -164,7 +184,7 @@ def save(networks: list[judge.Network]) -> None:
         for stage, network in zip(judge.STAGES, networks, strict=True)
         for depth, layer in enumerate(network)
     }
-    np.savez(Path(judge.__file__).with_name(judge.WEIGHTS_FILE), **layers)
+    np.savez_compressed(Path(judge.__file__).with_name(judge.WEIGHTS_FILE), **layers)
 
 
 if __name__ == "__main__":

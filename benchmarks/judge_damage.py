@@ -66,7 +66,7 @@ def random_damage(shape: tuple[int, ...], rate: int, rng: Rng) -> np.ndarray:
 
 
 def worn_groove(music: np.ndarray, rate: int, rng: Rng) -> np.ndarray:
-    """Dust, scratches of many knocks, and a stylus that mistracks on the peaks of `music` (RMS 1)."""
+    """Dust, scratches of many knocks, and mistracking on the peaks of `music`, whose RMS is 1."""
     knocks = np.zeros(music.shape)
     frames = len(music)
     for channel in knocks.T:

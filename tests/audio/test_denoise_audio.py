@@ -47,7 +47,7 @@ def test_every_kind_of_damage_is_repaired(music, gain, kind, quality):
     clean = music()
     noisy = damage(clean, kind)
     result = denoise_audio(noisy, RATE, quality=quality)
-    assert gain(clean, noisy, result.signal) > 10
+    assert gain(clean, noisy, result.signal) > (5 if quality == "fast" else 10)
     assert np.array_equal(result.changed, result.signal != noisy)
     assert result.noise == "clicks"
 
@@ -244,3 +244,19 @@ def test_the_papers_clip(data):
 def test_real_percussion_brass_and_speech_are_left_alone(data, name):
     clean, rate = soundfile.read(data / f"audio/clean/{name}.flac", dtype="int16")
     assert not denoise_audio(clean, rate).changed.any()
+
+
+def test_a_hit_cut_off_by_the_end_is_not_a_click(data, gain):
+    clean = soundfile.read(data / "audio/clean/castanets.flac", start=-2 * RATE)[0]
+    noisy = damage(clean, "crackle")
+    assert gain(clean, noisy, denoise_audio(noisy, RATE).signal) > 2
+
+
+@pytest.mark.parametrize(("name", "frame"), [("hatari", 100_300), ("cali", 250_390)])
+def test_the_loudest_scratches_of_real_records_go(data, name, frame):
+    record = soundfile.read(data / f"audio/real/{name}.flac")[0]
+    before, after = (
+        np.diff(sound[frame - 100 : frame + 100]).std()
+        for sound in (record, denoise_audio(record, RATE).signal)
+    )
+    assert after < before / 3

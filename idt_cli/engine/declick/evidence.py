@@ -9,6 +9,7 @@ The judge's weights are fitted to these columns: after a change, run benchmarks/
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _FINE_EDGES = (0, 1, 3, 8, 20, 56, 160)
 _COARSE_EDGES = (0, 8, 32, 160)
 # Look-alikes are sought up to 20 ms away, the period of a very low voice.
 _RIVAL_GRAINS = (3, 56)
+# For the plain cases they are sought as far as the lowest note of a piano.
+_BASS_RIVAL_GRAINS = (3, 104)
 # The reach of the waveforms that are compared, in grains.
 _PULSE_GRAINS, _WAVE_GRAINS = 1, 4
 # Samples within this share of the highest may be clipped.
@@ -30,15 +33,26 @@ _FLAT_TOP = 0.98
 _SILENT = 1e-30
 
 
+class Rival(NamedTuple):
+    """Another pulse near each event. `strength`, relative to it, and `distance` are logarithms."""
+
+    strength: np.ndarray
+    pulse_likeness: np.ndarray
+    wave_likeness: np.ndarray
+    distance: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """A row of `measures` for each event, and the `traits` by which events are compared.
 
-    The first trait is the logarithm of the energy that a repair would remove.
+    The traits begin with the logarithms of size, length, colour and prominence.
     """
 
     measures: np.ndarray
     traits: np.ndarray
+    rivals: tuple[Rival, Rival]
+    aftermath: np.ndarray
     seconds: np.ndarray
     duration: float
     channels: int
@@ -47,11 +61,15 @@ class Evidence:
 def weigh_up(track: Track, findings: Findings, events: Spans) -> Evidence:
     scene = _Scene(track, findings, events)
     traits, stereo = scene.traits(), scene.other_channel()
+    earlier, later = scene.rivals(_RIVAL_GRAINS)
     columns = [
         *traits,
         *scene.shape(),
         *scene.surroundings(),
-        *scene.rivals(),
+        *earlier[:3],
+        *later[:3],
+        np.minimum(earlier.distance, later.distance),
+        np.log(np.abs(earlier.distance - later.distance) + 0.01),
         *scene.spacing(),
         *stereo,
         np.full(len(events), np.log2(track.scale.rate / 44_100)),
@@ -60,6 +78,8 @@ def weigh_up(track: Track, findings: Findings, events: Spans) -> Evidence:
     return Evidence(
         measures=np.stack(columns, axis=1, dtype=np.float32),
         traits=np.stack([*traits, *stereo[:2]], axis=1),
+        rivals=scene.rivals(_BASS_RIVAL_GRAINS),
+        aftermath=scene.aftermath(offsets),
         seconds=offsets / track.scale.rate,
         duration=track.frames / track.scale.rate,
         channels=track.channels,
@@ -172,22 +192,28 @@ class _Scene:
             columns += [np.log(own / before), *(np.log(mean / before) for mean in others)]
         return columns
 
-    def rivals(self) -> list[np.ndarray]:
-        """How strong the highest pulse on each side is, how like this one, and how far away."""
-        near, far = _RIVAL_GRAINS
+    def rivals(self, reach: tuple[int, int]) -> tuple[Rival, Rival]:
+        """The highest pulse before each event, and the highest after it."""
+        near, far = reach
         grain, observed = self._grain, self._track.observed
-        columns, distances = [], []
-        for start in (self._first - far, self._past + near):
+
+        def highest_from(start: np.ndarray) -> Rival:
             loudest = start + sliding(self._raw_power, far - near)[start].argmax(axis=1)
             heights = self._raw_error.reshape(-1, grain)[loudest] ** 2
-            rival = loudest * grain + heights.argmax(axis=1)
-            distances.append(np.log(np.abs(rival - self._peak) / grain))
-            columns += [
+            place = loudest * grain + heights.argmax(axis=1)
+            return Rival(
                 np.log((heights.max(axis=1) + self._track.floor) / self._height),
-                _likeness(self._raw_error, self._peak, rival, _PULSE_GRAINS * grain),
-                _likeness(observed, self._peak, rival, _WAVE_GRAINS * grain),
-            ]
-        return [*columns, np.minimum(*distances), np.log(np.abs(np.subtract(*distances)) + 0.01)]
+                _likeness(self._raw_error, self._peak, place, _PULSE_GRAINS * grain),
+                _likeness(observed, self._peak, place, _WAVE_GRAINS * grain),
+                np.log(np.abs(place - self._peak) / grain),
+            )
+
+        return highest_from(self._first - far), highest_from(self._past + near)
+
+    def aftermath(self, offsets: np.ndarray) -> np.ndarray:
+        """The log of the treble just after each event, over that before it or else later on."""
+        before, after, _, later = self._profile(self._treble_power, _COARSE_EDGES)[:4]
+        return np.log(after / np.where(offsets < _COARSE_EDGES[1] * self._grain, later, before))
 
     def spacing(self) -> list[np.ndarray]:
         """The distances to the events on either side, and how steady a beat they keep."""

@@ -1,4 +1,4 @@
-"""Click or music? Two small networks, fitted by benchmarks/fit_judge.py, give the log-odds.
+"""Click or music? Two networks, fitted by benchmarks/fit_judge.py, give the log-odds.
 
 The first sees an event alone. The second also sees what the first made of the others: among
 thousands of faint clicks, one more is likely, but a crack a hundred times as strong is a castanet.
@@ -10,6 +10,7 @@ from importlib import resources
 import numpy as np
 
 from idt_cli.engine.declick.evidence import Evidence
+from idt_cli.engine.declick.plain_cases import overruled
 
 # Each layer is a matrix whose last row is the bias.
 Network = list[np.ndarray]
@@ -53,7 +54,7 @@ def which_are_clicks(evidence: Evidence, sensitivity: float) -> np.ndarray:
 
     Clean speech and wind playing have a few true clicks of their own, from lips and keys.
     """
-    odds = judge(evidence) + _ODDS_PER_DOUBLING * np.log2(sensitivity)
+    odds = overruled(evidence, judge(evidence)) + _ODDS_PER_DOUBLING * np.log2(sensitivity)
     moments = (evidence.seconds / _MOMENT_SECONDS).astype(int)
     proof = np.zeros(moments.max() + 1)
     np.maximum.at(proof, moments, odds - _LIKELY_LOG_ODDS)
