@@ -20,8 +20,15 @@ VISIBLE = 6
 SPACING = 14
 """How far dots, accents and faint letters may be from the next stroke."""
 
+# The shares of an edge's contrast that stand for "nearly all", "much less" and "like" in `_Edges`.
+_CRISP, _SOFT, _LEVEL = 0.85, 0.7, 0.08
+# The share of a cluster's edges that must be crisp.
+_CRISP_LETTER, _CRISP_DOT = 0.5, 0.6
 _RULED_LENGTH = 6
-_FAINT = 40
+# Contrasts, in levels.
+_FAINT, _STRONG = 40, 60
+# The shares of the picture's contrast that show on a hairline, at most, and beside it, at least.
+_RIDGE, _FLANK = 0.2, 0.4
 # A word must have this share of pixels that are exactly the ink.
 _PURE_SHARE = 0.03
 _HALF_LETTER_GAP = 4
@@ -93,12 +100,12 @@ class Strokes:
         crisp, ease = self._edges.crisp, np.sqrt(sensitivity)
         share, sizable = ease * crisp / np.maximum(self._edges.total, 1), sizes >= _SIZABLE
         self._possible = sizable | (crisp > 0)
-        self._likely = sizable & (crisp > 0) | (sizes > 1) & (share >= 0.6)
+        self._likely = sizable & (crisp > 0) | (sizes > 1) & (share >= _CRISP_DOT)
         self._grades = np.zeros(len(sizes), int)
         pixels = np.bincount(words)
         anchored = np.bincount(words, pure.ravel()[self._points]) >= _PURE_SHARE * pixels
         self._grades[self._labels] = (anchored * _grade_words(edges.by(words), pixels, ease))[words]
-        crisp_alone = sizable & (crisp >= 2 * _SIZABLE) & (share >= 0.5)
+        crisp_alone = sizable & (crisp >= 2 * _SIZABLE) & (share >= _CRISP_LETTER)
         self._grades = np.maximum(self._grades, Grade.CRISP * crisp_alone)
 
     def tally(self) -> np.ndarray:
@@ -129,15 +136,15 @@ class Strokes:
             for farther in shifted(depth, tuple((k * down, k * right) for k in (1, 2, 3, 4)))
         )
         edges, contrast = first > 0, np.maximum(third, fourth)
-        crisp = edges & (second >= np.maximum(0.85 * contrast, VISIBLE))
+        crisp = edges & (second >= np.maximum(_CRISP * contrast, VISIBLE))
         ruled = opened(self._marks(crisp), *((1, _RULED_LENGTH) if down else (_RULED_LENGTH, 1)))
-        rising = edges & (first < 0.7 * second - VISIBLE)
-        falling = (second > 0) & (second < 0.7 * first - VISIBLE)
+        rising = edges & (first < _SOFT * second - VISIBLE)
+        falling = (second > 0) & (second < _SOFT * first - VISIBLE)
         return _Edges(
             total=edges,
             upright=edges & bool(right),
             crisp=crisp,
-            level=crisp & (np.abs(second - third) < 0.08 * second),
+            level=crisp & (np.abs(second - third) < _LEVEL * second),
             ruled=ruled.ravel()[self._points],
             faint=edges & (np.maximum(second, contrast) < _FAINT),
             soft=rising.astype(int) - falling,
@@ -152,7 +159,7 @@ def _are_hairlines(depth: np.ndarray) -> np.ndarray:
             over(np.minimum, depth, ((k * down, k * right), (-k * down, -k * right)))
             for k in (1, 2)
         )
-        found |= (far >= 1.5 * _FAINT) & (depth <= 0.2 * far) & (near >= 0.4 * far)
+        found |= (far >= _STRONG) & (depth <= _RIDGE * far) & (near >= _FLANK * far)
     return found
 
 
