@@ -32,7 +32,9 @@ def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
     tail = len(medians) // 12
     used = 1.5 * float(medians[-tail - 1] - medians[tail]) if len(medians) else 0.0
     return NoiseEstimate(
-        rails, rails, contrast=min(used / (rails[1] - rails[0]), 1.0) if used else 1.0
+        rails,
+        rails,
+        contrast=float(np.clip(used / (rails[1] - rails[0]), 1e-5, 1)) if used else 1.0,
     )
 
 
