@@ -19,6 +19,8 @@ from idt_cli.settings import Polarity, Quality
 
 _DEGREES_OF_FREEDOM = 5
 _STUDENT_PEAK = 0.3796
+# In variances. Larger errors count as this, so that their cubes cannot overflow.
+_BEYOND_DOUBT = 1e6
 _AROUND = Blur((1, 0.95, 0.8, 0.6, 0.4))
 _GAINS = (1.7, 0.65)
 # Each prediction comes from one block grid, so towards the end this much of the last is kept.
@@ -70,6 +72,7 @@ class UniformImpulses:
         squared = np.square(self.error)
         variance = self._variance(squared, step.noise_threshold)
         spread = squared / variance
+        np.clip(spread, 0, _BEYOND_DOUBT, out=spread)
         spread += np.float32(_DEGREES_OF_FREEDOM)
         self._weigh(spread, variance)
         self._trust = (1 - self.chance) * np.float32(_DEGREES_OF_FREEDOM + 1) / spread

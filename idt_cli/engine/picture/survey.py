@@ -34,7 +34,7 @@ def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
     return NoiseEstimate(
         rails,
         rails,
-        contrast=float(np.clip(used / (rails[1] - rails[0]), 1e-5, 1)) if used else 1.0,
+        contrast=float(np.clip(used / (rails[1] - rails[0]), 1e-3, 1)) if used else 1.0,
     )
 
 
