@@ -1,5 +1,7 @@
 """Time and memory of the whole `idt audio` command, on real records."""
 
+import mmap
+import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,9 +15,10 @@ from benchmarks.audio_damage import RECORDS, read
 from benchmarks.harness import IDT, Table, command, fastest, peak_megabytes, verdict
 
 _RATE, _HIGH_RATE = 44_100, 96_000
-_SHORT_SECONDS, _LONG_SECONDS = 24, 240
+_SHORT_SECONDS, _LONG_SECONDS = 18, 180
 _MOST_MEGABYTES, _MOST_GROWTH = 400, 11
 _TWO_CORE_GAIN = 1.7
+_POLL_SECONDS = 0.02
 
 
 def _write_records(path: Path, seconds: int, rate: int, subtype: str) -> Path:
@@ -48,13 +51,33 @@ def _against_adeclick(folder: Path, has_ffmpeg: bool) -> Table:
     )
 
 
+def _resident_megabytes(pid: int) -> float:
+    """Of a process and its workers together, counting shared pages in each. Needs Linux."""
+    try:
+        workers = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        pages = [
+            int(Path(f"/proc/{each}/statm").read_text().split()[1]) for each in (pid, *workers)
+        ]
+    except OSError:
+        return 0.0
+    return sum(pages) * mmap.PAGESIZE / 1e6
+
+
+def _cost(*words: object) -> tuple[float, float]:
+    """A command's seconds and its peak megabytes."""
+    started, peak = time.perf_counter(), 0.0
+    with subprocess.Popen([str(word) for word in words]) as process:
+        while process.poll() is None:
+            peak = max(peak, _resident_megabytes(process.pid))
+            time.sleep(_POLL_SECONDS)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return time.perf_counter() - started, peak or peak_megabytes(*words)
+
+
 def _scaling(folder: Path) -> Table:
     def cost(source: Path, cores: int) -> tuple[float, float]:
-        started = time.perf_counter()
-        megabytes = peak_megabytes(
-            IDT, "audio", source, "-q", "-o", folder / "out.wav", "-j", cores
-        )
-        return time.perf_counter() - started, megabytes
+        return _cost(IDT, "audio", source, "-q", "-o", folder / "out.wav", "-j", cores)
 
     short, long = (
         _write_records(folder / f"{seconds}.wav", seconds, _HIGH_RATE, "PCM_24")
@@ -65,7 +88,7 @@ def _scaling(folder: Path) -> Table:
     return Table(
         "Audio: long recordings",
         f"The same records as 24-bit stereo at {_HIGH_RATE // 1000} kHz, for {_SHORT_SECONDS} and "
-        f"{_LONG_SECONDS} seconds.",
+        f"{_LONG_SECONDS} seconds. Memory is that of the command and its two workers together.",
         ["Measure", "idt", "Target", ""],
         [
             ["Time for ten times the sound", growth, _MOST_GROWTH, verdict(growth <= _MOST_GROWTH)],

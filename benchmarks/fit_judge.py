@@ -1,6 +1,6 @@
 """Fit the networks that tell clicks from music: `python -m benchmarks.fit_judge`.
 
-Rewrites idt_cli/engine/declick/judge.npz, in about ten minutes. An event is labelled by what its
+Rewrites idt_cli/engine/declick/judge.npz, in about a quarter of an hour. An event is labelled by what its
 repair does to the error, and counts for as much as that matters to its recording.
 """
 

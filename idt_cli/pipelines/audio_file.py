@@ -24,8 +24,8 @@ _MASK_LEVEL = 0.25
 def restore_audio_file(job: Job, options: AudioOptions) -> Outcome:
     with contextlib.ExitStack() as files:
         sound = files.enter_context(open_sound(job.source, job.limits))
-        reference = job.reference and _open_matching(job.reference, sound, job, files)
-        mask = job.mask and _open_mask(job.mask, sound, job, files)
+        reference = _open_matching(job.reference, sound, job, files) if job.reference else None
+        mask = _open_mask(job.mask, sound, job, files) if job.mask else None
         restorer = Restorer(sound, options, mask, job.wants_trace, reference)
         writers = _create_writers(job, sound, files)
         log = RepairLog(sound.rate, _label_writer(job, files))

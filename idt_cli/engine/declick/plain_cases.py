@@ -13,6 +13,8 @@ _ALIKE_DECIBELS, _ALIKE_PULSE, _ALIKE_WAVE = 6, 0.6, 0.8
 # Where the note swells or dies away, the strengths differ but the shapes are the same.
 _SAME_SHAPE = 0.85
 _NOTE_END_MILLISECONDS = 120
+# Beside a pulse this much stronger, an event is either a piece of that pulse or cannot be heard.
+_DWARFING_DECIBELS = 60
 
 # A spike towers over its surroundings, and no sound sets in with it. A lone one has no rival.
 _SPIKE_DECIBELS, _AFTERMATH_DECIBELS, _RIVAL_DECIBELS = 28, 3, -10
@@ -39,7 +41,8 @@ def overruled(evidence: Evidence, odds: np.ndarray) -> np.ndarray:
     # With nothing before it, the networks take any event for the start of a sound.
     is_first = (evidence.seconds < _FIRST_SECONDS) & (log_length < np.log(_FIRST_GRAINS))
     odds = np.where(is_lone & is_first, _CERTAIN, odds)
-    return np.where(_are_pulses(evidence), np.minimum(odds, -_CERTAIN), odds)
+    is_dwarfed = strongest_rival > _DWARFING_DECIBELS * _PER_DECIBEL
+    return np.where(_are_pulses(evidence) | is_dwarfed, np.minimum(odds, -_CERTAIN), odds)
 
 
 def _are_pulses(evidence: Evidence) -> np.ndarray:
