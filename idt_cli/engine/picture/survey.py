@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from idt_cli.engine.picture.confirm import BORDER, Sample, upper_bound
+from idt_cli.engine.picture.confirm_rails import mostly_missing_density, rail_densities
+from idt_cli.engine.picture.confirm_random import densities_in_pattern, random_density
 from idt_cli.engine.picture.estimate import WHITE, NoiseEstimate
 from idt_cli.engine.picture.evidence import PEPPER, RANDOM, SALT, Evidence, pool
 from idt_cli.engine.picture.inks import is_posterised
+from idt_cli.engine.picture.sample import BORDER, Sample
 from idt_cli.engine.picture.tiles import BLOCK, Extent, Tile, tiles
 from idt_cli.parallel import keep_freed_memory, map_in_order
 
@@ -16,8 +18,6 @@ _HITS_WANTED = 600
 _FEWEST_CELLS, _MOST_CELLS = 64, 4096
 # It takes more to be sure that dots are not dithering.
 _FEWEST_CELLS_IF_POSTERISED = 1024
-# With this share of lone dots of its own, a picture gives no way to tell salt and pepper from them.
-_DITHERED = 0.01
 
 
 def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
@@ -31,11 +31,8 @@ def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
     medians = np.sort(np.sort(between[: len(between) // 5 * 5].reshape(-1, 5))[:, 2])
     tail = len(medians) // 12
     used = 1.5 * float(medians[-tail - 1] - medians[tail]) if len(medians) else 0.0
-    return NoiseEstimate(
-        rails,
-        rails,
-        contrast=float(np.clip(used / (rails[1] - rails[0]), 1e-3, 1)) if used else 1.0,
-    )
+    contrast = float(np.clip(used / (rails[1] - rails[0]), 1e-3, 1)) if used else 1.0
+    return NoiseEstimate(rails, rails, contrast=contrast)
 
 
 def survey(
@@ -55,17 +52,12 @@ def survey(
     clean = evidence.clean_cells(evidence.rates_near_hits())
     glance = planes[:, :: planes.shape[1] // 64 + 1, :: planes.shape[2] // 64 + 1]
     posterised = is_posterised(estimate.to_bytes(glance), estimate.rail_bytes)
+    fewest = _FEWEST_CELLS_IF_POSTERISED if posterised else _FEWEST_CELLS
     for cells in _parts_to_try(evidence, clean, posterised):
         hits = evidence.hits[:, cells].sum() / len(planes)
         wanted = np.count_nonzero(cells) * _HITS_WANTED / hits if hits > 2 else 0
-        count = int(
-            np.clip(
-                wanted, _FEWEST_CELLS_IF_POSTERISED if posterised else _FEWEST_CELLS, _MOST_CELLS
-            )
-        )
-        sample = Sample(
-            _cut_cells(planes, estimate, cells, count), estimate.rail_bytes, sensitivity
-        )
+        chosen = _cut_cells(planes, estimate, cells, int(np.clip(wanted, fewest, _MOST_CELLS)))
+        sample = Sample(chosen, estimate.rail_bytes, sensitivity)
         densities = _densities(sample, evidence if posterised else None)
         if densities.any():
             return replace(
@@ -93,14 +85,14 @@ def _parts_to_try(evidence: Evidence, clean: np.ndarray, posterised: bool) -> li
 
 def _densities(sample: Sample, drawing: Evidence | None) -> np.ndarray:
     """Of pepper, salt and random values. `drawing` is all the evidence, if the picture is one."""
-    if lost := sample.mostly_missing_density():
+    if lost := mostly_missing_density(sample):
         return np.array([lost, 0, 0])
-    pepper, salt = _rail_densities(sample, drawing)
-    densities = np.array([pepper, salt, sample.random_density(pepper, salt)])
+    pepper, salt = rail_densities(sample, drawing)
+    densities = np.array([pepper, salt, random_density(sample, pepper, salt)])
     if drawing is not None:
         # A trace of a second kind is more likely the drawing's own dots.
         densities[densities < densities.max() / 10] = 0
-    return densities if densities.any() else np.array(sample.density_in_pattern())
+    return densities if densities.any() else np.array(densities_in_pattern(sample))
 
 
 def _gather(planes: np.ndarray, estimate: NoiseEstimate, workers: int) -> Evidence:
@@ -133,23 +125,3 @@ def _cut_cells(
         indices.append(sources[cells[:, None] * BLOCK + np.arange(min(BLOCK, length) + 2 * BORDER)])
     cells = planes[:, indices[0][:, :, None], indices[1][:, None, :]]
     return estimate.to_bytes(np.ascontiguousarray(cells))
-
-
-def _rail_densities(sample: Sample, drawing: Evidence | None) -> tuple[float, float]:
-    """Pepper and salt. One that had little chance to show, as salt on paper, equals the other."""
-    found = [sample.rail_density(kind) for kind in (PEPPER, SALT)]
-    for kind, density in enumerate(found.copy()):
-        # Paper under dense noise of another kind looks like dense salt.
-        if density > max(0.2, 1.5 * found[1 - kind]) and not sample.shows_in_calm(kind):
-            found[kind] = 0.0
-    if drawing is not None and any(found):
-        own_dots = drawing.hits_beyond(1.3 * max(found))
-        if own_dots.sum() > _DITHERED:
-            return 0.0, 0.0
-        for kind, density in enumerate(found):
-            if density and own_dots[kind] and not sample.comes_in_pairs(kind, density):
-                found[kind] = 0.0
-    for kind, other in ((PEPPER, SALT), (SALT, PEPPER)):
-        if not found[kind] and upper_bound(*sample.rail_counts(kind)) >= found[other]:
-            found[kind] = found[other]
-    return found[PEPPER], found[SALT]

@@ -1,0 +1,64 @@
+"""The density of random-valued impulses in a sample, and of any impulses in a regular pattern."""
+
+import numpy as np
+
+from idt_cli.engine.picture.confirm_rails import lowest_rate
+from idt_cli.engine.picture.estimate import WHITE
+from idt_cli.engine.picture.evidence import RANDOM
+from idt_cli.engine.picture.neighbours import RING, count, over
+from idt_cli.engine.picture.sample import DENSE, Sample, inside, upper_bound
+
+_HIGHEST_DENSITY = 0.9
+# A value that this share of the samples hold is one of a pattern's inks.
+_INK = 0.05
+_FEWEST_STRAYS = 100
+_NO_NOISE = (0.0, 0.0, 0.0)
+
+
+def random_density(sample: Sample, pepper: float, salt: float) -> float:
+    """0 if the samples that stray from their neighbours are the picture's own."""
+    values = sample.levels[sample.hits[RANDOM]]
+    # Amid dense pepper or salt it is the good samples that stand out.
+    survivors = sample.levels.size * (pepper**8 + salt**8) * (1 - pepper - salt)
+    if len(values) < 1.5 * sample.fewest_hits + 6 * survivors:
+        return 0.0
+    # Dithering and drawing use a few values over and over. Noise does not.
+    counts = np.bincount(values, minlength=WHITE + 1)
+    upper_quartile = int(np.sort(counts)[3 * len(counts) // 4])
+    hits = float(np.minimum(counts, max(2, 4 * upper_quartile)).sum())
+    if hits < len(values) / 2 and count(counts) < len(counts) / 8:
+        return 0.0
+    density = hits / (sample.trials[RANDOM].sum() / (WHITE + 1))
+    wide_hits = count(sample.wide.rule_out(sample.levels) & ~sample.at_rails)
+    wide_trials = sample.wide.exposure.sum() / (WHITE + 1)
+    if density >= DENSE and hits >= 3 * sample.fewest_hits:
+        return min(density, float(upper_bound(wide_hits, wide_trials)), _HIGHEST_DENSITY)
+    return sample.confirmed(density, wide_hits, wide_trials)
+
+
+def densities_in_pattern(sample: Sample) -> tuple[float, float, float]:
+    """Pepper, salt and random values in a pattern of a few inks that has no calm spot."""
+    is_ink = np.bincount(sample.levels.ravel(), minlength=WHITE + 1) > _INK * sample.levels.size
+    strays = ~is_ink.take(sample.cells)
+    values = sample.levels[inside(strays)]
+    share = len(values) / sample.levels.size
+    if share > 0.5:
+        return _NO_NOISE
+    if len(values) <= _FEWEST_STRAYS:
+        return _flips_in_pattern(sample)
+    # The greys of anti-aliasing come in clusters, and noise does not.
+    beside_strays = inside(over(np.add, strays.view(np.uint8), RING))[inside(strays)].mean() / 8
+    if beside_strays > 1.3 * share + 0.01:
+        return _NO_NOISE
+    pepper, salt = (count(values == rail) / sample.levels.size for rail in sample.rails)
+    if min(pepper, salt) > 0.4 * share:
+        return pepper, salt, 0.0
+    bands = np.bincount(values >> 5, minlength=8)
+    return (0.0, 0.0, share) if bands.min() > bands.mean() / 2 else _NO_NOISE
+
+
+def _flips_in_pattern(sample: Sample) -> tuple[float, float, float]:
+    """Black and white that are each other's noise show only where all else is regular."""
+    (pepper, light), (salt, dark) = (lowest_rate(sample, rail) for rail in sample.rails)
+    balanced = 0.002 < max(pepper, salt) < 1.5 * min(pepper, salt) < 0.2
+    return (pepper, salt, 0.0) if balanced and min(light, dark) > 0.9 else _NO_NOISE
