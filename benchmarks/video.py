@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from idt_cli.corruption.pictures import KINDS
 from idt_cli.formats.video import Planes
 from idt_cli.formats.videos import open_video
 from idt_cli.pipelines.image import denoise_image
+from idt_cli.settings import ImageNoise
 
 CLIPS = ("foreman", "carphone")
 OVER_FRAME_BY_FRAME_DB, OVER_FFMPEG_DB = 2, 6
@@ -77,7 +79,7 @@ def compare(clip: str, kind: str, density: float, folder: Path) -> tuple[list[ob
     source = data_path(f"real/video/{clip}_qcif_30f.y4m")
     noisy = corrupt(source, folder / "noisy.y4m", kind, density)
     clean, damaged = samples(read(source)[INNER]), read(noisy)[INNER]
-    named = kind if kind in KINDS else None
+    named = cast(ImageNoise, kind) if kind in KINDS else None
     alone = [
         tuple(denoise_image(plane, noise=named).signal for plane in planes) for planes in damaged
     ]

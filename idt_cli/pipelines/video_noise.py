@@ -21,8 +21,9 @@ _LIMITED_LOWS, _LIMITED_HIGHS = (16,), (235, 240)
 _SPIKE = 4
 # A scene that uses this share of the range has ordinary contrast.
 _ORDINARY_CONTRAST = 0.25
-# One frame's survey can overlook noise that is rarer than this, and no other.
+# One frame may hold too few impulses to be sure of noise that is rarer than this.
 _EASILY_MISSED = 0.01
+_AS_PLENTIFUL = 0.8
 _SURVEYS_SPARED, _STEADY = 11, 0.1
 
 
@@ -83,7 +84,8 @@ class Shortcut:
                 self._uses_left -= 1
                 return self._noise
         noise = survey_planes(planes, span, options)
-        is_plain = noise.kind == "spn" and noise.coverage == 1 and noise.density > _EASILY_MISSED
+        is_plentiful = min(noise.pepper, noise.salt) > _EASILY_MISSED / 2
+        is_plain = is_plentiful and not noise.random and noise.coverage == 1
         self._noise, self._uses_left = noise, _SURVEYS_SPARED if is_plain else 0
         self._counts = _counts_at_rails(planes, noise)
         return noise
@@ -93,13 +95,21 @@ def _counts_at_rails(planes: np.ndarray, noise: NoiseEstimate) -> np.ndarray:
     return np.array([np.count_nonzero(planes == planes.dtype.type(rail)) for rail in noise.rails])
 
 
-def agree_on_noise(own: NoiseEstimate, others: list[NoiseEstimate]) -> NoiseEstimate:
-    """A frame with too few impulses to be sure of takes the noise that those around it have."""
+def agree_on_noise(
+    planes: np.ndarray, own: NoiseEstimate, others: list[NoiseEstimate]
+) -> NoiseEstimate:
+    """A survey can go wrong, so a frame takes the noise of those around it, if that fits it."""
     noisy = sorted(
         (other for other in others if other.kind != "none" and other.span == own.span),
         key=lambda other: other.density,
     )
-    if own.kind != "none" or len(noisy) < max(2, len(others) / 3):
+    if len(noisy) < max(2, len(others) / 3):
         return own
     typical = noisy[len(noisy) // 2]
-    return typical if typical.density < _EASILY_MISSED else own
+    if typical.density < _EASILY_MISSED:
+        return typical if own.kind == "none" else own
+    if (typical.pepper and not own.pepper) or (typical.salt and not own.salt):
+        shares = _counts_at_rails(planes, typical) / (planes.size * typical.coverage)
+        if (shares >= _AS_PLENTIFUL * np.array([typical.pepper, typical.salt])).all():
+            return replace(typical, random=max(typical.random, own.random))
+    return own

@@ -117,15 +117,9 @@ def _together(
     def survey(shot: Shot) -> Draft:
         return tuple(map(partial(_survey, options=picture), shot, surveyors))
 
-    def agree(draft: Draft, others: dict[int, Draft]) -> Draft:
-        return tuple(
-            replace(part, noise=agree_on_noise(part.noise, [o[k].noise for o in others.values()]))
-            for k, part in enumerate(draft)
-        )
-
     # A shortcut remembers the frame before, so it must see them in order.
     surveyed = map_in_order(survey, itertools.chain([first], shots), 1 if is_fast else workers)
-    drafts = itertools.starmap(agree, with_neighbours(surveyed, _SURVEY_REACH, stride))
+    drafts = itertools.starmap(_agree, with_neighbours(surveyed, _SURVEY_REACH, stride))
     settings = Settings(options.quality, options.sensitivity, options.polarity, workers)
     for draft in restore_stream(drafts, settings, faults, stride):
         yield [_as_repair(part) for part in draft]
@@ -140,6 +134,14 @@ def _survey(group: Group, surveyor: Surveyor | None, options: ImageOptions) -> P
         planes, iterations = _as_planes(filled.signal), filled.iterations
     noise = surveyor(planes, group.span, options) if surveyor else scale_of(planes, group.span)
     return Part(planes, planes, noise, certain, group.steps, iterations)
+
+
+def _agree(draft: Draft, others: dict[int, Draft]) -> Draft:
+    def agreed(index: int, part: Part) -> Part:
+        around = [other[index].noise for other in others.values()]
+        return replace(part, noise=agree_on_noise(part.observed, part.noise, around))
+
+    return tuple(itertools.starmap(agreed, enumerate(draft)))
 
 
 def _as_repair(part: Part) -> image_noise.Repair:

@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from idt_cli.engine.picture.estimate import NoiseEstimate
 from idt_cli.engine.video.motion import Scenery, track
 from idt_cli.engine.video.sampling import Sampler, pad
 from idt_cli.engine.video.window import with_neighbours
+from idt_cli.pipelines.video_noise import agree_on_noise
 
 
 @given(st.integers(0, 14), st.integers(1, 4), st.integers(1, 2))
@@ -42,3 +44,11 @@ def test_motion_is_found_to_a_fraction_of_a_pixel(pan, speed):
     first, second = (Scenery.of(f.astype(np.float32)) for f in pan(2, (128, 160), speed, "gravel"))
     down, right = np.median(track(first, second).cells, axis=(1, 2))
     assert (down, right) == pytest.approx((-0.7, -speed - 0.3), abs=0.1)
+
+
+def test_a_survey_that_missed_the_salt_is_overruled_only_if_the_salt_is_there():
+    usual = NoiseEstimate((0, 255), (0, 255), pepper=0.1, salt=0.1)
+    own = NoiseEstimate((0, 255), (0, 255), pepper=0.1)
+    salted = np.array([[[0, 255, *[128] * 8]]], np.uint8)
+    assert agree_on_noise(salted, own, [usual] * 4) == usual
+    assert agree_on_noise(salted.clip(0, 128), own, [usual] * 4) == own
