@@ -47,7 +47,7 @@ def add_impulses(
     places = (*samples.shape[:-1], 1) if whole_pixels else samples.shape
     hit = rng.random(places) < density
     if kind == "missing":
-        values = np.zeros(1)
+        values: np.ndarray = np.zeros(1)
     elif kind == "spn":
         values = np.where(rng.random(places) < 0.5, low, high)
     elif samples.dtype.kind == "f":

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +28,10 @@ from idt_cli.settings import CorruptOptions
 
 _ANY_MEDIUM = (*pictures.KINDS, "spikes")
 _OVERLAYS = {"blocks": lose_blocks, "lines": lose_lines, "text": add_text}
-_OF_FRAMES = {"hot": add_hot_pixels, "specks": add_specks} | _OVERLAYS
+_OF_FRAMES: dict[str, Callable[[np.ndarray, float, np.random.Generator], np.ndarray]] = {
+    "hot": add_hot_pixels,
+    "specks": add_specks,
+} | _OVERLAYS
 _TYPICAL_DENSITY = dict.fromkeys((*pictures.KINDS, *_OVERLAYS), 0.1) | {
     "spikes": 0.01,
     "hot": 0.001,

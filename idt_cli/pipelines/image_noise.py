@@ -22,8 +22,8 @@ _BENEFIT_OF_DOUBT = 5
 _PLAINLY_SYNTHETIC = 0.15
 _PLAINLY_TWO_SIDED = 0.005
 _LARGE = 4_000_000
-# A JPEG coder never leaves this share of odd samples in a clean picture.
-_PLAINLY_NOT_RINGING = 0.01
+# A JPEG coder never leaves these shares of odd samples in a clean picture, and in any part of it.
+_RINGING = (0.01, 0.04)
 # No thresholded picture has this many lone pixels of its own.
 _PLAINLY_NOT_GRAIN = 0.03
 
@@ -71,10 +71,9 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
     repair = _remove_impulses(frame, noise, options, context)
     if options.noise == "missing":
         return _fill_lost_areas(frame, repair, options, context)
-    faint = (
-        noise.kind == "rvin" and noise.density < _PLAINLY_NOT_RINGING and options.noise != "rvin"
-    )
-    if faint and image_jpeg.is_only_ringing(
+    is_faint = noise.density < _RINGING[0] and noise.local_density < _RINGING[1]
+    may_be_ringing = is_faint and noise.kind == "rvin" and options.noise != "rvin"
+    if may_be_ringing and image_jpeg.is_only_ringing(
         as_planes(frame), as_planes(repair.signal), context.jpeg
     ):
         return Repair(frame)

@@ -7,6 +7,7 @@ from skimage import data
 
 from benchmarks import drawings
 from idt_cli import denoise_image
+from idt_cli.corruption.pictures import add_impulses
 from idt_cli.metrics import psnr
 
 PHOTO = data.astronaut()[20:276, 100:356]
@@ -26,6 +27,13 @@ def test_a_clean_picture_comes_back_as_it_was(name):
     result = denoise_image(CLEAN[name])
     assert result.noise == "none"
     np.testing.assert_array_equal(result.signal, CLEAN[name])
+
+
+def test_a_noisy_patch_in_a_former_jpeg_is_not_taken_for_ringing():
+    clean, part = data.camera(), np.s_[100:164, 100:164]
+    noisy = clean.copy()
+    noisy[part] = add_impulses(clean, "rvin", 0.2, np.random.default_rng(0))[part]
+    assert psnr(clean, denoise_image(noisy).signal) > psnr(clean, noisy) + 10
 
 
 def test_public_photographs_come_back_as_they_were(data):

@@ -78,7 +78,7 @@ def _has_uniform_impulses(survey: Survey, errors: np.ndarray) -> bool:
         return False
     # Real impulses are bright, and mostly small unless the frame was stretched until they clip.
     mostly_gross = up > survey.spikes[1].heights.size / 2 and noise < _STRETCHED * span
-    return down > up / 8 or (share > _LONE_BRIGHT and mostly_gross)
+    return bool(down > up / 8 or (share > _LONE_BRIGHT and mostly_gross))
 
 
 def _is_raw(survey: Survey, errors: np.ndarray) -> bool:

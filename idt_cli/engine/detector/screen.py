@@ -60,7 +60,7 @@ def screen(canvas: Canvas, limits: dict[int, float]) -> list[Suspects]:
         spread = _TOWERING * np.maximum(noise, _QUARTILES_TO_SIGMA * (high - low))
         calm = spread < _CALM * _TOWERING * noise
         towers = {sign: _beyond(block[inner], level + sign * spread, sign) for sign in (1, -1)}
-        found = {}
+        found: dict[int, tuple[np.ndarray, ...]] = {}
         for sign, limit in limits.items():
             # A dip in the top of a bright cluster is no dark impulse.
             small = _beyond(error[inner], sign * _LENIENCE * limit * rough, sign) & ~towers[-sign]

@@ -27,7 +27,7 @@ def ring_at(radius: int) -> Offsets:
 OUTER_RING = ring_at(2)
 
 
-def shifted(planes: np.ndarray, offsets: Offsets) -> list[np.ndarray]:
+def shifted(planes: np.ndarray, offsets: Sequence[tuple[int, int]]) -> list[np.ndarray]:
     """For each (row, column) offset, an array like `planes` holding the neighbour there."""
     distances = [row * planes.shape[-1] + column for row, column in offsets]
     reach = max(map(abs, distances))
@@ -36,7 +36,7 @@ def shifted(planes: np.ndarray, offsets: Offsets) -> list[np.ndarray]:
     return [line[reach + d : reach + d + planes.size].reshape(planes.shape) for d in distances]
 
 
-def over(operation: np.ufunc, planes: np.ndarray, offsets: Offsets) -> np.ndarray:
+def over(operation: np.ufunc, planes: np.ndarray, offsets: Sequence[tuple[int, int]]) -> np.ndarray:
     """Combine the neighbours at two or more `offsets`, by `np.add` or `np.minimum` for example."""
     first, second, *others = shifted(planes, offsets)
     return reduce(

@@ -23,9 +23,8 @@ def find_halftones(ink: np.ndarray, dots: np.ndarray) -> np.ndarray:
         counts = cell_sums(dots, block).astype(float)
         if min(counts.shape) <= _REACH:
             break
-        variation = sum(
-            np.square(np.diff(counts, axis=axis, append=counts.take([-2], axis))) for axis in (0, 1)
-        )
+        down, across = (np.diff(counts, axis=k, append=counts.take([-2], k)) for k in (0, 1))
+        variation = np.square(down) + np.square(across)
         total, blocks = box_sums(counts, _REACH), box_sums(np.ones_like(counts), _REACH)
         even = (box_sums(variation, _REACH) / 4 < _EVEN * total) & (
             total > _FEWEST_A_BLOCK * blocks

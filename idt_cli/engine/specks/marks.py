@@ -75,9 +75,8 @@ def stroke_width(marks: Marks) -> float:
     letters = marks.select(marks.areas > SMALL)
     if not letters.rows.size:
         return _STROKE_AT_300_DPI
-    half_outline = sum(
-        np.bincount(letters.labels, ~letters.look(marks.page, *side)) for side in ((0, 1), (1, 0))
-    )
+    right, below = (~letters.look(marks.page, *side) for side in ((0, 1), (1, 0)))
+    half_outline = np.bincount(letters.labels, right) + np.bincount(letters.labels, below)
     areas = np.bincount(letters.labels)
     width = float(np.quantile(areas[areas > 0] / half_outline[areas > 0], 0.3))
     if np.count_nonzero(areas) < _FEWEST_LETTERS:
