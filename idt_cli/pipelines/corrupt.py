@@ -27,11 +27,9 @@ from idt_cli.pipelines.series_columns import select
 from idt_cli.settings import CorruptOptions
 
 _ANY_MEDIUM = (*pictures.KINDS, "spikes")
-_OVERLAYS = {"blocks": lose_blocks, "lines": lose_lines, "text": add_text}
-_OF_FRAMES: dict[str, Callable[[np.ndarray, float, np.random.Generator], np.ndarray]] = {
-    "hot": add_hot_pixels,
-    "specks": add_specks,
-} | _OVERLAYS
+_Spoiler = Callable[[np.ndarray, float, np.random.Generator], np.ndarray]
+_OVERLAYS: dict[str, _Spoiler] = {"blocks": lose_blocks, "lines": lose_lines, "text": add_text}
+_OF_FRAMES: dict[str, _Spoiler] = {"hot": add_hot_pixels, "specks": add_specks, **_OVERLAYS}
 _TYPICAL_DENSITY = dict.fromkeys((*pictures.KINDS, *_OVERLAYS), 0.1) | {
     "spikes": 0.01,
     "hot": 0.001,

@@ -36,6 +36,15 @@ def test_a_noisy_patch_in_a_former_jpeg_is_not_taken_for_ringing():
     assert psnr(clean, denoise_image(noisy).signal) > psnr(clean, noisy) + 10
 
 
+@pytest.mark.parametrize(("kind", "density"), [("spn", 0.3), ("spn", 0.5), ("rvin", 0.2)])
+def test_the_survey_does_not_depend_on_luck(kind, density):
+    flat = np.full((72, 88), 128, np.uint8)
+    for seed in range(25):
+        noisy = add_impulses(flat, kind, density, np.random.default_rng(seed))
+        result = denoise_image(noisy, quality="fast")
+        assert (result.noise, psnr(flat, result.signal) > 30) == (kind, True), seed
+
+
 def test_public_photographs_come_back_as_they_were(data):
     import imageio.v3 as iio
 

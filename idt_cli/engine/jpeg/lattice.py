@@ -33,6 +33,9 @@ def find_coding(planes: np.ndarray, places: np.ndarray) -> Coding | None:
     if offset is None:
         return None
     brightness, _ = _fit_table(_blocks(planes, places, (1, 1), offset)[0])
+    # Several hits in one block can fake a grid, but then no frequency shows a step.
+    if (brightness == 1).all():
+        return None
     if len(planes) == 1:
         return Coding(brightness[None], offset=offset)
     candidates = []

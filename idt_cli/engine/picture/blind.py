@@ -150,7 +150,7 @@ def find_impulses(
     contrast: float = 1.0,
 ) -> Verdict:
     """Judge every sample of a window, from a `start` in which the `suspects` are replaced."""
-    few, more = (2, 16) if quality == "fast" else (8, 36)
+    few, more = (2, 17) if quality == "fast" else (8, 36)
     variance_scales = (0.72 + 0.55 * density, 0.63 - 0.33 * density)
     thresholds = (2 + 35 * density, 2 * contrast)
     steps = falling(round(few + more * density), thresholds, variance_scales)

@@ -40,9 +40,9 @@ def rail_densities(sample: Sample, drawing: Evidence | None) -> tuple[float, flo
         for kind, density in enumerate(found):
             if density and own_dots[kind] and not _comes_in_pairs(sample, kind, density):
                 found[kind] = 0.0
-    # A rail that had little chance to show, as salt on paper, is as common as the other.
+    # A rail that may well be as common as the other is: salt on paper has no chance to show.
     for kind, other in ((PEPPER, SALT), (SALT, PEPPER)):
-        if not found[kind] and upper_bound(*sample.counts(kind)) >= found[other]:
+        if not found[kind] and upper_bound(*sample.counts(kind)) >= 0.7 * found[other]:
             found[kind] = found[other]
     return found[PEPPER], found[SALT]
 

@@ -45,14 +45,14 @@ def find_flashes(own: Clues, others: Mapping[int, Clues], sensitivity: float) ->
 def _around(planes: np.ndarray, place: Place, reach: int, contrast: int) -> np.ndarray:
     """A square of one channel, signed so that the dot in question is bright."""
     channel, *centre = place
-    square = planes[channel, *(slice(max(k - reach, 0), k + reach + 1) for k in centre)]
+    square = planes[channel][*(slice(max(k - reach, 0), k + reach + 1) for k in centre)]
     return square.astype(np.int16) * (1 if contrast > 0 else -1)
 
 
 def _is_lettering(planes: np.ndarray, place: Place, contrast: int) -> bool:
     """A full stop has strokes of its own colour near it."""
     ink = _around(planes, place, 0, contrast).item() - _ECHO * abs(contrast)
-    return np.count_nonzero(_around(planes, place, _FAST, contrast) >= ink) >= _STROKE
+    return bool(np.count_nonzero(_around(planes, place, _FAST, contrast) >= ink) >= _STROKE)
 
 
 def _has_dot(planes: np.ndarray, place: Place, reach: int, contrast: int) -> bool:

@@ -67,7 +67,7 @@ def track(own: Scenery, other: Scenery) -> Motion:
 
 def _improve(cells: np.ndarray, here: np.ndarray, there: np.ndarray) -> np.ndarray:
     """One Gauss-Newton step, of a sample at most."""
-    places = Motion(cells).destinations(*map(np.arange, here.shape))
+    places = Motion(cells).destinations(np.arange(here.shape[0]), np.arange(here.shape[1]))
     moved = Sampler(places, here.shape).linear(pad(there))
     error = moved - here
     down, right = np.gradient(here + error / 2)

@@ -97,7 +97,7 @@ def _steady(places: np.ndarray, frames: Sequence[Clues], drift: int) -> np.ndarr
 def _is_lettering(places: np.ndarray, observed: np.ndarray, frozen: np.ndarray) -> np.ndarray:
     """The dot of an i has a stem near it, which is as frozen and of the same colour."""
     steps = range(-_LETTER_REACH, _LETTER_REACH + 1)
-    near = _near(places, [(row, column) for row in steps for column in steps], observed)
+    near = _near(places, tuple((row, column) for row in steps for column in steps), observed)
     alike = distance(observed.take(near, mode="clip"), observed.take(places)[:, None]) <= _SAME_INK
     return (alike & frozen.take(near, mode="clip")).sum(axis=1) > _LARGEST_CLUSTER + 1
 
