@@ -1,7 +1,7 @@
 """Fit the networks that tell clicks from music: `python -m benchmarks.fit_judge`.
 
-Rewrites idt_cli/engine/declick/judge.npz, in about a quarter of an hour. An event is labelled by what its
-repair does to the error, and counts for as much as that matters to its recording.
+Rewrites idt_cli/engine/declick/judge.npz, in about a quarter of an hour. An event is labelled by
+what its repair does to the error, and counts for as much as that matters to its recording.
 """
 
 from dataclasses import dataclass

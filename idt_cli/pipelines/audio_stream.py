@@ -21,7 +21,7 @@ from idt_cli.settings import AudioOptions
 
 # A block gives the judge enough events to compare. The cap keeps high rates within memory.
 _BLOCK_SECONDS = 6
-_BLOCK_FRAMES = (16_384, 400_000)
+_BLOCK_FRAMES = (16_384, 300_000)
 # At 44.1 kHz: what a block sees of its neighbours, and how much of that a seam may move in.
 _MARGIN, _SEAM_PLAY = 5120, 1024
 _PAPER_FRAME = 1024
