@@ -1,6 +1,6 @@
 """Likeness to a clean reference: PSNR, SSIM and SNR, in little memory whatever the size.
 
-Samples that are NaN or infinite in the reference are left out. In the test they count as zero.
+Samples that are NaN, infinite or vast in the reference are left out. In the test they count as 0.
 `peak` is the distance from black to white. By default it is the range of the reference's type;
 for floats it is 1 if the reference lies between 0 and 1, and otherwise the reference's own range.
 """
@@ -18,6 +18,9 @@ _WINDOW_SIGMA = 1.5
 _WINDOW_RADIUS = 5
 _LUMINANCE_FLOOR = 0.01**2
 _CONTRAST_FLOOR = 0.03**2
+
+# Nothing measured is this large, or its inverse this small, and the squares would overflow.
+VAST = np.float64(1e100)
 
 # Sizes whose float64 temporaries stay in cache.
 _TILE = 64
@@ -51,8 +54,8 @@ class Tally:
             buffersize=_CHUNK,
         )
         for clean, other in chunks:
-            if not (np.isfinite(clean).all() and np.isfinite(other).all()):
-                known = np.isfinite(clean)
+            if not (is_known(clean).all() and is_known(other).all()):
+                known = is_known(clean)
                 clean, other = clean[known], _zero_gaps(other[known])
             self._low = float(clean.min(initial=self._low))
             self._high = float(clean.max(initial=self._high))
@@ -128,12 +131,17 @@ def differs(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return different
 
 
+def is_known(samples: np.ndarray) -> np.ndarray:
+    """False at NaN, at infinities, and at the vast floats that some files have for no data."""
+    return np.abs(samples) < VAST
+
+
 def _or_nan(figure: float | None) -> float:
     return math.nan if figure is None else figure
 
 
 def _zero_gaps(samples: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(samples), samples, 0)
+    return np.where(is_known(samples), samples, 0)
 
 
 def _decibels(signal: float, error: float) -> float:
@@ -153,7 +161,7 @@ def _window_matrix(length: int, radius: int) -> np.ndarray:
 def _similarity(reference: np.ndarray, test: np.ndarray, radius: int, peak: float) -> np.ndarray:
     """SSIM of each window in a tile, less those where the reference has a gap."""
     down, across = (_window_matrix(length, radius) for length in reference.shape)
-    known = np.isfinite(reference)
+    known = is_known(reference)
     clean, other = (np.divide(_zero_gaps(tile), peak, dtype=float) for tile in (reference, test))
     moments = np.stack([clean, other, clean * clean + other * other, clean * other])
     clean_mean, other_mean, squares, product = down @ moments @ across.T

@@ -92,10 +92,13 @@ class ReferenceFolder:
 
     def match(self, entry: Input) -> Path:
         folder = self._top / entry.subfolder
-        if os.path.isfile(folder / entry.path.name):  # noqa: PTH113 - Path's can raise
+        untagged = re.sub(_OWN_TAGS, "", entry.stem)
+        # Where a copy lies beside its original, the file of its own name is the copy itself.
+        is_copy = untagged != entry.stem and real_path(folder) == real_path(entry.path.parent)
+        if not is_copy and os.path.isfile(folder / entry.path.name):  # noqa: PTH113 - Path's raises
             return folder / entry.path.name
         index = self._by_stem(folder)
-        candidates = index.get(entry.stem) or index.get(re.sub(_OWN_TAGS, "", entry.stem))
+        candidates = (None if is_copy else index.get(entry.stem)) or index.get(untagged)
         if not candidates:
             raise FileError(entry.path, f"{folder} holds no reference of that name")
         if len(candidates) > 1:

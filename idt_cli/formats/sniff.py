@@ -78,6 +78,10 @@ _UNSUPPORTED = (
     (rb".{4}(?:ftyp|jP  |JXL )|\xff\x0a|8BPS", "this picture format is not read; save it as TIFF"),
     (rb"caff|riff|\.snd|wvpk|MAC |DSD ", "this sound format is not read; save it as WAV"),
 )
+# A table may have any other ending, as instruments give them all sorts.
+NOT_TABLE_SUFFIXES = _suffixes("xlsx xls ods npz mat h5 hdf5 nc parquet json gz zip").union(
+    *(known for medium, known in SUFFIXES.items() if medium != "table")
+)
 _LOSSY_SOUNDS = _suffixes("ogg opus mp3 m4a aac")
 _DESCRIPTIONS = {
     "picture": ("a picture", "use `idt image`"),

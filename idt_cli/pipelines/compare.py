@@ -15,7 +15,7 @@ from idt_cli.formats.sniff import expect, identify
 from idt_cli.formats.sounds import SoundFile, open_sound
 from idt_cli.formats.table import Table, read_table
 from idt_cli.formats.videos import open_video
-from idt_cli.metrics import Tally, differs
+from idt_cli.metrics import Tally, differs, is_known
 from idt_cli.pipelines.job import Job, Outcome, PictureView, SeriesView, SoundView, View
 from idt_cli.pipelines.series import as_series, series_axis
 from idt_cli.pipelines.series_columns import select
@@ -23,6 +23,7 @@ from idt_cli.settings import Limits
 
 _BLOCK_SECONDS = 10
 _PICTURE_AXES = (2, 3, 4)
+_FLOAT_STEP = float(np.finfo(np.float32).eps)
 
 
 class _Comparison:
@@ -103,11 +104,12 @@ def _compare_pictures(job: Job, reference_path: Path) -> Outcome:
         warnings = [*test.warnings, *reference.warnings]
         comparison = _Comparison(_peak(reference.layouts[0]))
         for index, (own, other) in enumerate(pairs):
-            frame, own_peak, peak = test.read(index), _peak(own), _peak(other)
+            clean, frame = np.broadcast_arrays(reference.read(index), test.read(index))
+            own_peak = _peak(own) or _peak_of_floats(frame, clean, _peak(other))
+            peak = _peak(other) or _peak_of_floats(clean, frame, own_peak)
             if own_peak and peak and own_peak != peak:
-                frame = frame * float(peak) / own_peak
+                frame = _snapped(frame * np.float64(peak) / own_peak, clean, peak)
                 warnings.append(f"scaled from a peak of {own_peak:g} to the reference's {peak:g}")
-            clean, frame = np.broadcast_arrays(reference.read(index), frame)
             shown = np.s_[..., : 3 if clean.shape[-1] >= 3 else 1]
             comparison.add(clean, frame, PictureView(frame[shown], clean[shown]))
             job.on_progress((index + 1) / count)
@@ -123,6 +125,21 @@ def _peak(layout: Layout) -> float | None:
     if layout.span is not None:
         return layout.span[1] - layout.span[0]
     return {"bool": 1, "uint8": 255, "uint16": 65535}.get(layout.dtype.name)
+
+
+def _peak_of_floats(frame: np.ndarray, other: np.ndarray, other_peak: float | None) -> float | None:
+    """Beside integers, floats run from 0 to 1 or hold the same counts: 1 if that fits better."""
+    if frame.dtype.kind != "f" or other_peak is None:
+        return None
+    known = is_known(frame)
+    floats, counts = frame[known].astype(float), other[known]
+    as_fractions, as_counts = (np.abs(floats * scale - counts).sum() for scale in (other_peak, 1))
+    return 1.0 if as_fractions < as_counts else None
+
+
+def _snapped(scaled: np.ndarray, clean: np.ndarray, peak: float) -> np.ndarray:
+    """What differs only by the rounding of 32-bit floats does not differ."""
+    return np.where(np.abs(scaled - clean) <= peak * _FLOAT_STEP, clean, scaled)
 
 
 def _compare_videos(job: Job, reference_path: Path) -> Outcome:

@@ -12,16 +12,17 @@ from idt_cli.corruption.detector import add_hot_pixels, add_specks
 from idt_cli.corruption.overlays import add_text, lose_blocks, lose_lines
 from idt_cli.corruption.series import add_spikes
 from idt_cli.corruption.video import add_line_dropouts, add_stuck_pixels
-from idt_cli.errors import DataError, FileError
+from idt_cli.errors import DataError
 from idt_cli.formats.arrays import read_array, write_array
 from idt_cli.formats.pictures import open_picture, write_picture
-from idt_cli.formats.sniff import SUFFIXES, identify
+from idt_cli.formats.sniff import identify
 from idt_cli.formats.sounds import create_sound, open_sound
 from idt_cli.formats.table import read_table
 from idt_cli.formats.table_writer import TableWriter
 from idt_cli.formats.videos import create_video, open_video
 from idt_cli.metrics import Tally, differs
 from idt_cli.pipelines.job import Job, Outcome
+from idt_cli.pipelines.number_files import check_holds_text
 from idt_cli.pipelines.series import series_axis
 from idt_cli.pipelines.series_columns import select
 from idt_cli.settings import CorruptOptions
@@ -205,9 +206,8 @@ def _corrupt_array(job: Job, options: CorruptOptions) -> Outcome:
 def _corrupt_table(job: Job, options: CorruptOptions) -> Outcome:
     """Only the columns that `idt series` would look at are hit."""
     damage = _Damage(options, "spikes", _ANY_MEDIUM, "a table")
-    suffix = job.output.suffix if job.output else ""
-    if any(suffix in SUFFIXES[medium] for medium in SUFFIXES.keys() - {"table"}):
-        raise FileError(job.source, f"a table stays text, and cannot be written as {suffix}")
+    if job.output is not None:
+        check_holds_text(job.output)
     table = read_table(job.source, job.limits)
     selection, writer = select(table, (), None), TableWriter(table)
     clean, damaged = table.values[:, selection.columns], table.values.copy()

@@ -69,9 +69,7 @@ class _Run:
                 )
             defects = image_stack.find_defects(self._frames, self._options)
             details["defects"] = int(np.count_nonzero(defects.any(axis=2)))
-            warnings += write_picture(
-                job.defects_out.path, job.defects_out.suffix, [image_sides.as_mask(defects)]
-            )
+            warnings += image_sides.write_side(job.defects_out, [image_sides.as_mask(defects)])
         restored = self._restored_frames(restore)
         if job.output:
             warnings += write_picture(
@@ -84,6 +82,9 @@ class _Run:
         for _ in restored:
             pass
         warnings += self._differences.write()
+        for marks in (self._mask, self._protect):
+            if marks:
+                warnings += marks.warnings()
         return Outcome(
             method=findings.method,
             noise=findings.noise,

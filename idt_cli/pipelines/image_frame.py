@@ -6,7 +6,7 @@ import numpy as np
 
 from idt_cli.engine.picture.estimate import NoiseEstimate
 from idt_cli.errors import DataError
-from idt_cli.metrics import differs
+from idt_cli.metrics import VAST, differs, is_known
 from idt_cli.pipelines import image_noise
 from idt_cli.pipelines.image_context import Context
 from idt_cli.pipelines.image_noise import Repair
@@ -14,8 +14,6 @@ from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import ImageOptions
 
 MOSAIC_PARTS = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
-# Nothing measured is this large, or its inverse this small, and the squares would overflow.
-_VAST = np.float64(1e100)
 
 
 def restore_frame(frame: np.ndarray, options: ImageOptions, context: Context) -> Restoration:
@@ -46,7 +44,7 @@ def restore_frame(frame: np.ndarray, options: ImageOptions, context: Context) ->
 
 def survey_frame(frame: np.ndarray, workers: int) -> NoiseEstimate:
     context = Context(workers=workers)
-    if frame.dtype.kind == "f" and (gaps := _is_lost(frame)).any():
+    if frame.dtype.kind == "f" and (gaps := ~is_known(frame)).any():
         frame = image_noise.fill(frame, gaps, ImageOptions(quality="fast"), context).signal
     return image_noise.survey_as_asked(frame, ImageOptions(), context)
 
@@ -91,7 +89,7 @@ def _restore(frame: np.ndarray, options: ImageOptions, context: Context) -> Repa
 
 
 def _search(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
-    if frame.dtype == np.float64 and np.ptp(frame) < 1 / _VAST:
+    if frame.dtype == np.float64 and np.ptp(frame) < 1 / VAST:
         return Repair(frame)
     if context.estimate is not None or context.on_step is not None or not _is_grey(frame):
         return image_noise.find_and_repair(frame, options, context)
@@ -106,15 +104,11 @@ def _is_grey(frame: np.ndarray) -> bool:
     return frame.shape[2] > 1 and all((part == part[..., :1]).all() for part in (glance, frame))
 
 
-def _is_lost(floats: np.ndarray) -> np.ndarray:
-    return ~(np.abs(floats) < _VAST)
-
-
 def _known_gaps(
     frame: np.ndarray, nodata: float | None, mask: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
     """The samples to repair for certain, and those to leave blank; `None` if there are neither."""
-    has_lost = frame.dtype.kind == "f" and _is_lost(np.array([frame.min(), frame.max()])).any()
+    has_lost = frame.dtype.kind == "f" and not is_known(np.array([frame.min(), frame.max()])).all()
     if not has_lost and nodata is None and mask is None:
         return None, None
     bad, blank = np.zeros(frame.shape, bool), np.zeros(frame.shape, bool)
@@ -123,7 +117,7 @@ def _known_gaps(
     if has_lost:
         from idt_cli.engine.picture.blanks import large_areas
 
-        lost = _is_lost(frame) & ~blank
+        lost = ~is_known(frame) & ~blank
         blank |= large_areas(lost.transpose(2, 0, 1)).transpose(1, 2, 0)
         bad = lost & ~blank
     if mask is not None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, Self
 
 import numpy as np
@@ -22,27 +22,37 @@ def _check_fit(side: PictureFile, picture: PictureFile, *, may_repeat: bool) -> 
     """`may_repeat` lets one frame stand for all."""
     count, wanted = len(side.layouts), len(picture.layouts)
     if count != wanted and not (may_repeat and count == 1):
-        raise FileError(side.path, f"has {count} frames, but the picture has {wanted}")
+        raise FileError(side.path, f"has {count} frame(s), but the picture has {wanted}")
     for index, layout in enumerate(picture.layouts):
         if (size := _size(side.layouts[index % count])) != _size(layout):
             raise FileError(side.path, f"is {size}, but the picture is {_size(layout)}")
 
 
 class Marks:
-    """A mask file: any sample that is not black is marked."""
+    """A mask file: any sample that is neither black nor transparent is marked."""
 
     def __init__(self, marks: PictureFile, picture: PictureFile) -> None:
         _check_fit(marks, picture, may_repeat=True)
         self._marks, self._layouts = marks, picture.layouts
+        self._any_marked = False
 
     def of_frame(self, index: int) -> np.ndarray:
-        marked, layout = (
-            self._marks.read(index % len(self._marks.layouts)) != 0,
-            self._layouts[index],
-        )
+        colour, alpha = self._marks.raster(index % len(self._marks.layouts))
+        # Lossy coding leaves a faint halo around every mark.
+        marked = colour > colour.max() / 2 if self._marks.lossy else colour != 0
+        if alpha is not None:
+            marked &= alpha != 0
+        self._any_marked = self._any_marked or bool(marked.any())
+        layout = self._layouts[index]
         if marked.shape[2] != layout.channels:
             marked = np.logical_or.reduce(marked, axis=2, keepdims=True)
         return np.broadcast_to(marked, (layout.rows, layout.columns, layout.channels))
+
+    def warnings(self) -> list[str]:
+        """To be asked after the last frame."""
+        if self._any_marked:
+            return []
+        return [f"{self._marks.path}: marks nothing, as it is all black or transparent"]
 
 
 class Reference:
@@ -96,6 +106,12 @@ def removed_part(before: np.ndarray, after: np.ndarray, changed: np.ndarray) -> 
     )
 
 
+def write_side(target: Target, frames: Iterable[np.ndarray]) -> list[str]:
+    """Returns warnings that name the file, or they would be taken to be of the main output."""
+    losses = write_picture(target.path, target.suffix, frames)
+    return [f"{target.path}: {loss}" for loss in losses]
+
+
 class Differences:
     """The masks and removed parts that a job asks for, kept on disk until the last frame."""
 
@@ -123,7 +139,7 @@ class Differences:
         return [
             warning
             for target, spool in self._spools.items()
-            for warning in write_picture(target.path, target.suffix, frames(spool))
+            for warning in write_side(target, frames(spool))
         ]
 
     def __enter__(self) -> Self:

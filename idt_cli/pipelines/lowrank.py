@@ -7,6 +7,7 @@ import numpy as np
 
 from idt_cli.engine.lowrank import LONG_LINE, LineScales, LowRankFit, fit_low_rank, rank_if_flawless
 from idt_cli.errors import DataError
+from idt_cli.metrics import VAST
 from idt_cli.pipelines.numbers import as_type
 
 # Errors as shares of the spread of the samples: the least that a fit pursues, and the least that
@@ -84,7 +85,9 @@ def split_matrix(matrix: np.ndarray, wishes: Wishes) -> Split:
     if not known.any():
         return Split(matrix.copy(), 0, 0, True)
     lines = LineScales(known)
-    balanced, scale = _balanced(np.where(known, matrix, np.nan).astype(float), lines)
+    with np.errstate(over="ignore"):
+        balanced, scale = _balanced(np.where(known, matrix, np.nan).astype(float), lines)
+    balanced = balanced.clip(-VAST, VAST)
     least = RESOLUTION + float_error(matrix) * float(np.median(np.abs(balanced[known])))
     is_checkable = known.all() and matrix.size <= _MOST_ENTRIES_FOR_SVD
     if is_checkable and (rank := rank_if_flawless(balanced, least)) is not None:

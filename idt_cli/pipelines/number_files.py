@@ -21,6 +21,13 @@ def read_numbers(job: Job, path: Path, decimal: str | None = None) -> np.ndarray
     return read_table(path, job.limits, decimal=decimal).values
 
 
+def check_holds_text(target: Target) -> None:
+    if target.suffix in sniff.NOT_TABLE_SUFFIXES:
+        raise FileError(
+            target.path, f"a table stays text, and cannot be written as {target.suffix}; use .csv"
+        )
+
+
 def write_outputs(
     job: Job, before: np.ndarray, after: np.ndarray, changed: np.ndarray, writer: TableWriter | None
 ) -> list[str]:
@@ -42,6 +49,7 @@ def _write_result(
     if target.suffix == ".npy":
         write_array(target.path, values)
         return ["not kept in .npy: the header, comments and columns of text"]
+    check_holds_text(target)
     writer.write(target.path, values)
     delimiter = writer.table.layout.splitter.delimiter
     renamed = target.suffix != job.source.suffix.lower() and len(writer.table.layout.names) > 1
@@ -53,9 +61,7 @@ def _write_result(
 def _write_numbers(target: Target, values: np.ndarray, table: Table | None) -> None:
     if target.suffix == ".npy":
         write_array(target.path, values)
-    elif values.ndim > 2 or any(
-        target.suffix in sniff.SUFFIXES[medium] for medium in ("picture", "sound", "video")
-    ):
+    elif values.ndim > 2 or target.suffix in sniff.NOT_TABLE_SUFFIXES:
         raise FileError(
             target.path, f"these numbers cannot be written as {target.suffix}; use .npy"
         )

@@ -64,6 +64,8 @@ def separate_stack(job: Job, options: SeparateOptions) -> Outcome:
         for _ in frames:
             pass
         findings.warnings.extend(differences.write())
+        for each in filter(None, marks):
+            findings.warnings.extend(each.warnings())
     return findings.outcome((reference.before, reference.after) if reference else None)
 
 

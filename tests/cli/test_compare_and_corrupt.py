@@ -125,3 +125,29 @@ def test_files_that_do_not_match_are_one_line(idt, originals, reference, test):
     (line,) = idt("compare", reference, test, code=1).stderr.splitlines()
     assert reference in line
     assert test in line
+
+
+@pytest.mark.parametrize("white", [1, 255])
+@pytest.mark.parametrize("order", [1, -1])
+def test_floats_are_compared_with_integers_as_fractions_or_counts(told, picture, white, order):
+    clean, noisy = picture("clean.png", density=0), picture("noisy.png")
+    tifffile.imwrite("clean.tif", (clean / 255 * white).astype(np.float32))
+    assert told("compare", *["clean.png", "clean.tif"][::order])["changed"] == 0
+    record = told("compare", *["noisy.png", "clean.tif"][::order])
+    assert record["changed"] == (clean != noisy).sum()
+
+
+def test_vast_floats_are_left_out_of_the_figures(told):
+    clean = np.full((20, 20), 0.5)
+    clean[0, 0] = np.finfo(float).min
+    np.save("clean.npy", clean)
+    np.save("test.npy", clean + 0.1)
+    assert told("compare", "clean.npy", "test.npy")["metrics"]["psnr_db"] == pytest.approx(20)
+
+
+@pytest.mark.parametrize("command", ["corrupt", "series", "separate --model lowrank"])
+@pytest.mark.parametrize("output", ["out.xlsx", "out.png"])
+def test_text_is_not_written_under_the_name_of_another_format(told, originals, command, output):
+    record = told(*command.split(), "log.csv", "-o", output, code=1)
+    assert f"{output}: a table stays text" in record["error"]
+    assert not Path(output).exists()

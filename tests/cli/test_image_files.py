@@ -70,3 +70,31 @@ def test_a_clean_picture_is_reported_as_such(idt, picture, folder):
     picture("a.png", density=0)
     assert "no noise found" in idt("image", "a.png").stderr
     assert (folder / "a.denoised.png").read_bytes() == (folder / "a.png").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["layer.png", "lossy.jpg"])
+def test_a_mask_marks_only_what_was_painted(idt, picture, name):
+    noisy = picture("a.png", density=0.3)
+    painted = np.zeros((32, 32), np.uint8)
+    painted[11:21, 11:21] = 255
+    layer = np.dstack([np.full_like(painted, 255), painted])
+    Image.fromarray(layer if name == "layer.png" else painted).save(name)
+    idt("image", "a.png", "--mask", name)
+    changed = read("a.denoised.png") != noisy
+    assert changed.sum() == changed[11:21, 11:21].sum() > 50
+
+
+def test_warnings_name_the_side_file_that_they_are_about(idt, picture):
+    picture("a.png")
+    Image.new("L", (32, 32)).save("keep.png")
+    run = idt("image", "a.png", "--protect", "keep.png", "--removed-out", "gone.png", "--json")
+    sign, empty = json.loads(run.stdout)["warnings"]
+    assert sign.startswith("gone.png: negative samples")
+    assert empty.startswith("keep.png: marks nothing")
+
+
+def test_a_copy_beside_its_original_is_not_its_own_reference(idt, picture):
+    picture("a.png", density=0)
+    picture("a.noisy.png")
+    run = idt("image", "a.noisy.png", "a.png", "--reference", ".", "--json")
+    assert [json.loads(line)["reference"] for line in run.stdout.splitlines()] == ["a.png"] * 2

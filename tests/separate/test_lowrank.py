@@ -156,3 +156,11 @@ def test_unsuitable_arrays_are_refused(samples):
 def test_contradictions_are_refused(options):
     with pytest.raises(SettingError):
         idt_cli.separate(np.ones((9, 9)), **options)
+
+
+@pytest.mark.parametrize("vast", [1e200, np.finfo(float).min])
+def test_a_vast_entry_is_an_outlier_like_any_other(vast, capfd):
+    clean, noisy = matrices((60, 40), 3, 0.05)
+    noisy[3, 4] = vast
+    np.testing.assert_allclose(low_rank(noisy).signal, clean, atol=1e-6)
+    assert capfd.readouterr().out == ""
