@@ -115,13 +115,17 @@ class _Run:
             if self._reference:
                 self._reference.measure(index, before, after)
             if self._job.wants_view and count > self._most_changed:
-                shown = slice(3 if before.shape[2] >= 3 else 1)
-                self._view, self._most_changed = (
-                    PictureView(before[..., shown], after[..., shown]),
-                    count,
-                )
+                self._view = PictureView(self._shown(before), self._shown(after))
+                self._most_changed = count
             self._job.on_progress((index + 1) / self._frames.count)
             yield after
+
+    def _shown(self, frame: np.ndarray) -> np.ndarray:
+        """Grey or RGB. Where a preview is stretched, the no-data value must not set its range."""
+        shown, nodata = frame[..., : 3 if frame.shape[2] >= 3 else 1], self._options.nodata
+        if nodata is None or shown.itemsize == 1:
+            return shown
+        return np.where(shown == nodata, np.float32("nan"), shown)
 
     def _context(self, index: int) -> Context:
         tracer = None

@@ -98,3 +98,12 @@ def test_a_copy_beside_its_original_is_not_its_own_reference(idt, picture):
     picture("a.noisy.png")
     run = idt("image", "a.noisy.png", "a.png", "--reference", ".", "--json")
     assert [json.loads(line)["reference"] for line in run.stdout.splitlines()] == ["a.png"] * 2
+
+
+def test_the_no_data_value_does_not_wash_out_the_preview(idt, picture):
+    samples = picture("a.png", density=0).astype(np.float32)
+    for name, blank in (("far", -9999), ("near", -1)):
+        samples[:16, :16] = blank
+        tifffile.imwrite(f"{name}.tif", samples)
+        idt("image", f"{name}.tif", "--nodata", blank, "--preview", f"{name}.png")
+    np.testing.assert_array_equal(read("far.png"), read("near.png"))
