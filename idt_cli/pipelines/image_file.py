@@ -115,14 +115,16 @@ class _Run:
             if self._reference:
                 self._reference.measure(index, before, after)
             if self._job.wants_view and count > self._most_changed:
-                self._view = PictureView(self._shown(before), self._shown(after))
+                self._view = PictureView(self._shown(before, index), self._shown(after, index))
                 self._most_changed = count
             self._job.on_progress((index + 1) / self._frames.count)
             yield after
 
-    def _shown(self, frame: np.ndarray) -> np.ndarray:
-        """Grey or RGB. Where a preview is stretched, the no-data value must not set its range."""
+    def _shown(self, frame: np.ndarray, index: int) -> np.ndarray:
+        """Grey or RGB, with white at 255 in bytes, and no no-data value to upset a stretch."""
         shown, nodata = frame[..., : 3 if frame.shape[2] >= 3 else 1], self._options.nodata
+        if shown.dtype == np.uint8 and (span := self._picture.layouts[index].span):
+            return (shown * np.float32(255 / span[1])).round().clip(0, 255).astype(np.uint8)
         if nodata is None or shown.itemsize == 1:
             return shown
         return np.where(shown == nodata, np.float32("nan"), shown)

@@ -107,3 +107,13 @@ def test_the_no_data_value_does_not_wash_out_the_preview(idt, picture):
         tifffile.imwrite(f"{name}.tif", samples)
         idt("image", f"{name}.tif", "--nodata", blank, "--preview", f"{name}.png")
     np.testing.assert_array_equal(read("far.png"), read("near.png"))
+
+
+def test_a_picture_of_four_bits_is_previewed_at_full_brightness(idt, picture, folder):
+    levels = picture("a.png", density=0) // 16
+    for white in (15, 255):
+        (folder / f"{white}.pgm").write_bytes(
+            b"P5 32 32 %d\n" % white + (levels * (white // 15)).tobytes()
+        )
+        idt("image", f"{white}.pgm", "--sensitivity", 0, "--preview", f"{white}.png")
+    np.testing.assert_array_equal(read("15.png"), read("255.png"))
