@@ -260,3 +260,10 @@ def test_the_loudest_scratches_of_real_records_go(data, name, frame):
         for sound in (record, denoise_audio(record, RATE).signal)
     )
     assert after < before / 3
+
+
+@pytest.mark.parametrize("rate", [22_050, 96_000])
+def test_a_resamplers_ripple_at_the_start_is_not_a_click(data, rate):
+    clip = soundfile.read(data / "audio/clean/jazz.flac", RATE // 2)[0]
+    resampled = np.rint(signal.resample_poly(clip, rate, RATE) * 2**15).astype(np.int16)
+    assert not denoise_audio(resampled, rate).changed.any()

@@ -21,7 +21,7 @@ _SPIKE_DECIBELS, _AFTERMATH_DECIBELS, _RIVAL_DECIBELS = 28, 3, -10
 # With this many clicks a second a record is worn, and spikes get the benefit of the doubt.
 _WORN_CLICKS, _SPIKE_DOUBT, _LONE_DOUBT = 20, 1.0, 3.0
 # A click at the very start must also be short, in grains, unlike the edge of a cut.
-_FIRST_SECONDS, _FIRST_GRAINS = 0.001, 2
+_FIRST_SECONDS, _FIRST_GRAINS, _FIRST_DOUBT = 0.001, 2, 13.0
 # At the very end, anything longer than a grain may be a drum hit whose decay was cut off.
 _LAST_SECONDS, _CUT_OFF_DOUBT = 0.007, 5.0
 
@@ -40,7 +40,7 @@ def overruled(evidence: Evidence, odds: np.ndarray) -> np.ndarray:
         odds = odds + _SPIKE_DOUBT * is_spike + _LONE_DOUBT * is_lone
     # With nothing before it, the networks take any event for the start of a sound.
     is_first = (evidence.seconds < _FIRST_SECONDS) & (log_length < np.log(_FIRST_GRAINS))
-    odds = np.where(is_lone & is_first, _CERTAIN, odds)
+    odds = odds + _FIRST_DOUBT * (is_lone & is_first)
     is_dwarfed = strongest_rival > _DWARFING_DECIBELS * _PER_DECIBEL
     return np.where(_are_pulses(evidence) | is_dwarfed, np.minimum(odds, -_CERTAIN), odds)
 
