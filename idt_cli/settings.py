@@ -3,9 +3,12 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, get_args
 
 from idt_cli.errors import SettingError
+
+STANDARD_STREAM = Path("-")
 
 Method = Literal["adaptive", "alg1", "alg2"]
 ImageMethod = Literal["adaptive", "alg1", "alg2", "amf", "acwmf"]

@@ -10,8 +10,9 @@ from idt_cli.commands.batch import DIAGNOSTICS, Batch, Medium, Task
 from idt_cli.commands.planning import failure_message, is_derived
 from idt_cli.errors import IdtError, SettingError
 from idt_cli.formats.atomic import Staging, blaming, describe_os_error
-from idt_cli.pipelines.job import STANDARD_STREAM, Job, Outcome, Target
+from idt_cli.pipelines.job import Job, Outcome, Target
 from idt_cli.reports.records import Record, new_record, outcome_fields, trace_table
+from idt_cli.settings import STANDARD_STREAM
 
 Pipeline = Callable[[Job], Outcome]
 

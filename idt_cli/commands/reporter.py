@@ -10,11 +10,11 @@ import click
 
 from idt_cli.commands import exit_codes
 from idt_cli.formats.atomic import Staging, blaming
-from idt_cli.pipelines.job import STANDARD_STREAM
 from idt_cli.reports import records, wording
 from idt_cli.reports.gates import Gates
 from idt_cli.reports.records import Record
 from idt_cli.reports.terminal import open_display
+from idt_cli.settings import STANDARD_STREAM
 
 _TEXT_REPORTS = {
     ".json": records.json_array,

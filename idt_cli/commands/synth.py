@@ -18,10 +18,10 @@ from idt_cli.commands.usage import place
 from idt_cli.errors import FileError
 from idt_cli.formats.atomic import Staging, blaming
 from idt_cli.parallel import usable_cores
-from idt_cli.pipelines.job import STANDARD_STREAM, Metrics
+from idt_cli.pipelines.job import Metrics
 from idt_cli.reports.records import Record, new_record, trace_table
 from idt_cli.reports.success_map import success_map
-from idt_cli.settings import Method, PaperSettings
+from idt_cli.settings import STANDARD_STREAM, Method, PaperSettings
 
 if TYPE_CHECKING:
     from idt_cli.pipelines.synth import Cell, CellResult

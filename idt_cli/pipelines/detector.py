@@ -18,7 +18,7 @@ from idt_cli.settings import Polarity, Quality
 
 _SIGNS = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
 _STEPS = {"fast": 3, "normal": 6, "best": 12}
-_SMALLEST_RECOGNISED = 8
+_SMALLEST_RECOGNISED = 24
 _FRAMES_FOR_DEFECTS = 48
 
 

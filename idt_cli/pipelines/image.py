@@ -64,9 +64,7 @@ def denoise_image(
     image = np.asarray(image)
     frames = as_frames(image, stack)
     colours = colour_channels(frames, alpha)
-    marks = [
-        as_marks(name, m, image, frames) for name, m in (("mask", mask), ("protect", protect))
-    ]
+    marks = [as_marks(name, m, image, frames) for name, m in (("mask", mask), ("protect", protect))]
 
     def context(index: int) -> Context:
         bad, kept = (None if m is None else m[index, ..., colours] for m in marks)
@@ -91,7 +89,9 @@ def estimate_noise(image: Any, *, alpha: bool | None = None) -> NoiseEstimate:
     """
     frames = as_frames(np.asarray(image), stack=False)
     with single_threaded_blas():
-        return image_frame.survey_frame(frames[0, ..., colour_channels(frames, alpha)], usable_cores())
+        return image_frame.survey_frame(
+            frames[0, ..., colour_channels(frames, alpha)], usable_cores()
+        )
 
 
 def as_frames(image: np.ndarray, stack: bool) -> np.ndarray:

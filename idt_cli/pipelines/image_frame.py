@@ -14,6 +14,7 @@ from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import ImageOptions
 
 MOSAIC_PARTS = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+_FILLED_ADAPTIVELY = "masked and lost samples were filled by the adaptive method"
 
 
 def restore_frame(frame: np.ndarray, options: ImageOptions, context: Context) -> Restoration:
@@ -84,6 +85,8 @@ def _restore(frame: np.ndarray, options: ImageOptions, context: Context) -> Repa
             noise="missing" if repair.noise == "none" else repair.noise,
             density=min(repair.density + float(bad.mean()), 1.0),
             iterations=repair.iterations + filled.iterations,
+            warnings=repair.warnings
+            + (() if options.method == "adaptive" else (_FILLED_ADAPTIVELY,)),
         )
     return replace(repair, signal=np.where(blank, frame, repair.signal))
 

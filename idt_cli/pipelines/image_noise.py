@@ -24,8 +24,6 @@ _PLAINLY_TWO_SIDED = 0.005
 _LARGE = 4_000_000
 # A JPEG coder never leaves these shares of odd samples in a clean picture, and in any part of it.
 _RINGING = (0.01, 0.04)
-# No thresholded picture has this many lone pixels of its own.
-_PLAINLY_NOT_GRAIN = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +64,8 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
             return _remove_hot(frame, options, context)
         if detector.looks_specked(frame, has_lone_flips=noise.kind != "none"):
             return _remove_specks(frame, options)
-        if noise.density < _PLAINLY_NOT_GRAIN and detector.is_bilevel(frame):
-            return Repair(frame)
+    if blind and _may_be_grain(noise) and detector.is_bilevel(frame):
+        return Repair(frame)
     repair = _remove_impulses(frame, noise, options, context)
     if options.noise == "missing":
         return _fill_lost_areas(frame, repair, options, context)
@@ -78,6 +76,11 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
     ):
         return Repair(frame)
     return repair
+
+
+def _may_be_grain(noise: NoiseEstimate) -> bool:
+    """A thresholded or dithered picture has dots of its own, but not so many, so evenly."""
+    return noise.kind != "spn" or noise.coverage < 0.95 or noise.density < 0.03
 
 
 def survey_as_asked(frame: np.ndarray, options: ImageOptions, context: Context) -> NoiseEstimate:

@@ -15,8 +15,6 @@ from idt_cli.settings import Limits
 if TYPE_CHECKING:
     import numpy as np
 
-STANDARD_STREAM = Path("-")
-
 
 @dataclass(frozen=True)
 class Target:

@@ -13,14 +13,14 @@ from idt_cli.formats.table import read_table
 from idt_cli.formats.table_writer import TableWriter
 from idt_cli.metrics import differs
 from idt_cli.parallel import single_threaded_blas
-from idt_cli.pipelines.job import STANDARD_STREAM, Job, Outcome, PictureView
+from idt_cli.pipelines.job import Job, Outcome, PictureView
 from idt_cli.pipelines.lowrank import Wishes
 from idt_cli.pipelines.number_files import read_numbers, write_outputs
 from idt_cli.pipelines.numbers import measure
 from idt_cli.pipelines.paper import Tracer
 from idt_cli.pipelines.separate import split_array
 from idt_cli.pipelines.separate_findings import Findings
-from idt_cli.settings import SeparateOptions
+from idt_cli.settings import STANDARD_STREAM, SeparateOptions
 
 _FEWEST_LABELS = 8
 

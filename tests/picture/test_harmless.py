@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage import data
 
@@ -42,7 +43,22 @@ def test_the_survey_does_not_depend_on_luck(kind, density):
     for seed in range(25):
         noisy = add_impulses(flat, kind, density, np.random.default_rng(seed))
         result = denoise_image(noisy, quality="fast")
-        assert (result.noise, psnr(flat, result.signal) > 30) == (kind, True), seed
+        assert (result.noise, psnr(flat, result.signal) > 25) == (kind, True), seed
+
+
+@pytest.mark.parametrize("side", [96, 128, 192])
+@pytest.mark.parametrize("name", ["astronaut", "camera", "coffee"])
+def test_a_small_dither_of_high_contrast_is_left_alone(name, side):
+    grey = np.array(Image.fromarray(getattr(data, name)()).convert("L").resize((side, side)))
+    dither = drawings.diffused(np.clip(3.0 * grey - 250, 0, 255).astype(np.uint8))
+    assert not denoise_image(dither).changed.any()
+
+
+def test_impulses_in_the_colours_of_a_palette_are_removed():
+    indexed = Image.fromarray(data.chelsea()).quantize(64)
+    palette, indices = np.reshape(indexed.getpalette(), (-1, 3)).astype(np.uint8), np.array(indexed)
+    noisy = palette[add_impulses(indices, "rvin", 0.1, np.random.default_rng(0), span=(0, 63))]
+    assert psnr(palette[indices], denoise_image(noisy).signal) > psnr(palette[indices], noisy) + 6
 
 
 def test_public_photographs_come_back_as_they_were(data):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from idt_cli.engine.picture.evidence import PEPPER, RAIL_CLEARANCE, SALT, Evidence
+from idt_cli.engine.picture.inks import is_dithered
 from idt_cli.engine.picture.neighbours import (
     OUTER_RING,
     RING,
@@ -35,10 +36,13 @@ def rail_densities(sample: Sample, drawing: Evidence | None) -> tuple[float, flo
             found[kind] = 0.0
     if drawing is not None and any(found):
         own_dots = drawing.hits_beyond(1.3 * max(found))
-        if own_dots.sum() > _DITHERED:
+        keep_apart = any(is_dithered(sample.levels == rail) for rail in sample.rails)
+        if keep_apart or own_dots.sum() > _DITHERED:
             return 0.0, 0.0
         for kind, density in enumerate(found):
-            if density and own_dots[kind] and not _comes_in_pairs(sample, kind, density):
+            hits, trials = sample.counts(kind)
+            has_dots = own_dots[kind] or hits > 1.5 * density * trials
+            if density and has_dots and not _comes_in_pairs(sample, kind, density):
                 found[kind] = 0.0
     # A rail that may well be as common as the other is: salt on paper has no chance to show.
     for kind, other in ((PEPPER, SALT), (SALT, PEPPER)):

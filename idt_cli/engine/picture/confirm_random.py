@@ -15,25 +15,29 @@ _FEWEST_STRAYS = 100
 _NO_NOISE = (0.0, 0.0, 0.0)
 
 
-def random_density(sample: Sample, pepper: float, salt: float) -> float:
+def random_density(sample: Sample, pepper: float, salt: float, is_drawing: bool) -> float:
     """0 if the samples that stray from their neighbours are the picture's own."""
     values = sample.levels[sample.hits[RANDOM]]
     # Amid dense pepper or salt it is the good samples that stand out.
     survivors = sample.levels.size * (pepper**8 + salt**8) * (1 - pepper - salt)
     if len(values) < 1.5 * sample.fewest_hits + 6 * survivors:
         return 0.0
-    # Dithering and drawing use a few values over and over. Noise does not.
-    counts = np.bincount(values, minlength=WHITE + 1)
-    upper_quartile = int(np.sort(counts)[3 * len(counts) // 4])
-    hits = float(np.minimum(counts, max(2, 4 * upper_quartile)).sum())
-    if hits < len(values) / 2 and count(counts) < len(counts) / 8:
-        return 0.0
+    hits = _varied_hits(values) if is_drawing else len(values)
     density = hits / (sample.trials[RANDOM].sum() / (WHITE + 1))
     wide_hits = count(sample.wide.rule_out(sample.levels) & ~sample.at_rails)
     wide_trials = sample.wide.exposure.sum() / (WHITE + 1)
-    if density >= DENSE and hits >= 3 * sample.fewest_hits:
+    too_few_to_tell = density * wide_trials < 4 * sample.fewest_hits
+    if density >= DENSE and hits >= 3 * sample.fewest_hits and too_few_to_tell:
         return min(density, float(upper_bound(wide_hits, wide_trials)), _HIGHEST_DENSITY)
-    return sample.confirmed(density, wide_hits, wide_trials)
+    return min(sample.confirmed(density, wide_hits, wide_trials), _HIGHEST_DENSITY)
+
+
+def _varied_hits(values: np.ndarray) -> float:
+    """Dithering and drawing use a few values over and over, which count little. Noise does not."""
+    counts = np.bincount(values, minlength=WHITE + 1)
+    upper_quartile = int(np.sort(counts)[3 * len(counts) // 4])
+    hits = float(np.minimum(counts, max(2, 4 * upper_quartile)).sum())
+    return 0.0 if hits < len(values) / 2 and count(counts) < len(counts) / 8 else hits
 
 
 def densities_in_pattern(sample: Sample) -> tuple[float, float, float]:
@@ -45,7 +49,7 @@ def densities_in_pattern(sample: Sample) -> tuple[float, float, float]:
     if share > 0.5:
         return _NO_NOISE
     if len(values) <= _FEWEST_STRAYS:
-        return _flips_in_pattern(sample)
+        return _flips_in_pattern(sample) if sample.at_rails.mean() > 0.95 else _NO_NOISE
     # The greys of anti-aliasing come in clusters, and noise does not.
     beside_strays = inside(over(np.add, strays.view(np.uint8), RING))[inside(strays)].mean() / 8
     if beside_strays > 1.3 * share + 0.01:

@@ -44,6 +44,24 @@ def is_drawing(inks: np.ndarray, levels: np.ndarray, trusted: np.ndarray) -> boo
     return jumps >= min(0.3 * edges, 0.004 * levels.size)
 
 
+def is_dithered(marks: np.ndarray) -> bool:
+    """Whether, in several 8×8 squares, the marks touch far less often than chance would have it."""
+    rows, columns = (length // 8 for length in marks.shape[-2:])
+    if not rows or not columns:
+        return False
+    squares = marks[..., : 8 * rows, : 8 * columns].reshape(-1, rows, 8, columns, 8)
+    squares = squares.transpose(0, 1, 3, 2, 4).reshape(-1, 8, 8)
+    squares = squares ^ (squares.sum(axis=(1, 2), keepdims=True) > 32)
+    dots = squares.sum(axis=(1, 2))
+    touching = (squares[:, 1:] & squares[:, :-1]).sum(axis=(1, 2))
+    touching += (squares[:, :, 1:] & squares[:, :, :-1]).sum(axis=(1, 2))
+    # A square has 112 pairs of neighbours.
+    by_chance = 112 * dots * (dots - 1) / (64 * 63)
+    telling = by_chance >= 5
+    avoiding = count(telling & (touching < by_chance / 2 - 1.5))
+    return avoiding >= 1 + 0.04 * count(telling)
+
+
 def is_posterised(levels: np.ndarray, rails: tuple[int, int]) -> bool:
     """Whether the picture has few values of its own, as a drawing or a dithered one has."""
     shares = level_shares(levels)

@@ -61,8 +61,8 @@ class Sample:
             return 0.0
         return min(density, float(upper_bound(wide_hits, wide_trials)))
 
-    def strikes_whole_pixels(self, kinds: np.ndarray) -> bool:
-        """Whether noise of the kinds marked true hits a pixel's other channels too."""
+    def strikes_whole_pixels(self, densities: np.ndarray) -> bool:
+        """Whether noise of these three densities hits a pixel's other channels too."""
         if len(self._pixels) == 1:
             return False
         pixels = self._pixels[:, :_CELLS_FOR_CHANNELS]
@@ -71,9 +71,11 @@ class Sample:
         def together(kind: int) -> bool:
             if kind == RANDOM:
                 chances = np.roll(trials[kind], 1, axis=0)[hits[kind]].sum() / (WHITE + 1)
-                return bool(count(np.roll(hits[kind], 1, axis=0)[hits[kind]]) > 0.8 * chances)
+                also_hit = count(np.roll(hits[kind], 1, axis=0)[hits[kind]])
+                # Well short of always: a palette's colours stray less than uniform values do.
+                return bool(also_hit > (0.35 + 0.65 * densities[kind]) * chances)
             at_rail = (inside(pixels) == self.rails[kind]).all(axis=0)
             return bool(at_rail[hits[kind].any(axis=0)].mean() > 0.9)
 
-        shown = [int(kind) for kind in np.flatnonzero(kinds) if hits[kind].any()]
+        shown = [int(kind) for kind in np.flatnonzero(densities) if hits[kind].any()]
         return bool(shown) and all(map(together, shown))

@@ -23,7 +23,8 @@ _FEWEST_CELLS_IF_POSTERISED = 1024
 def blank_estimate(planes: np.ndarray) -> NoiseEstimate:
     """A picture's scale and rails, with no noise. The rails are its extremes: 4095 for 12 bits."""
     rails = float(planes.min()), float(planes.max())
-    if planes.dtype == np.uint8:
+    # Bytes are levels already, unless they hold only a few bits.
+    if planes.dtype == np.uint8 and rails[1] > WHITE // 8:
         return NoiseEstimate((0, WHITE), rails)
     few = planes[:, :: planes.shape[1] // 128 + 1, :: planes.shape[2] // 128 + 1]
     between = few[(few != rails[0]) & (few != rails[1])].astype(float)
@@ -66,7 +67,7 @@ def survey(
                 salt=float(densities[SALT]),
                 random=float(densities[RANDOM]),
                 coverage=1 - float(evidence.clean_cells(densities).mean()),
-                whole_pixels=sample.strikes_whole_pixels(densities > 0),
+                whole_pixels=sample.strikes_whole_pixels(densities),
             )
     return estimate
 
@@ -88,10 +89,11 @@ def _densities(sample: Sample, drawing: Evidence | None) -> np.ndarray:
     if lost := mostly_missing_density(sample):
         return np.array([lost, 0, 0])
     pepper, salt = rail_densities(sample, drawing)
-    densities = np.array([pepper, salt, random_density(sample, pepper, salt)])
-    if drawing is not None:
-        # A trace of a second kind is more likely the drawing's own dots.
-        densities[densities < densities.max() / 10] = 0
+    densities = np.array([pepper, salt, random_density(sample, pepper, salt, drawing is not None)])
+    # A trace of a second kind is more likely a drawing's own dots, or a palette's extremes.
+    traces = densities < densities.max() / 10
+    traces[RANDOM] &= drawing is not None
+    densities[traces] = 0
     return densities if densities.any() else np.array(densities_in_pattern(sample))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from idt_cli.engine.picture.inks import is_dithered
 from idt_cli.engine.specks import contexts, marks
 from idt_cli.engine.specks.marks import Marks
 from idt_cli.engine.specks.restore import PICTURE, SPECK, TypeSize, picture_flip_rate, read_page
@@ -11,7 +12,7 @@ _FLIPPED = 0.002
 # Dither and grain can show nearly this rate, but it explains little of what is surprising in them.
 _SURELY_FLIPPED = 0.03
 _OF_SURPRISES = 0.13
-_OF_SURPRISES_IN_PICTURES = 0.25
+_IN_PATTERN, _IN_DITHER = 0.25, 0.5
 # With more ink than this it is a thresholded photograph, whose grain is no dirt.
 _MOST_INK = 0.3
 _FEWEST_STRAYS = 12
@@ -34,11 +35,11 @@ def is_specked(ink: np.ndarray, has_lone_flips: bool = True) -> bool:
     rate = picture_flip_rate(ink) if is_picture else contexts.least_flip_rates(ink).min()
     if rate > _FLIPPED:
         surprises = contexts.surprise_rate(ink)
+        if is_picture and rate > (_IN_DITHER if is_dithered(ink) else _IN_PATTERN) * surprises:
+            return True
         if has_lone_flips and rate > min(_OF_SURPRISES * surprises, _SURELY_FLIPPED):
             return True
-        if is_picture and rate > _OF_SURPRISES_IN_PICTURES * surprises:
-            return True
-    if is_picture or ink.mean() > _MOST_INK:
+    if is_picture or ink.mean() > _MOST_INK or is_dithered(ink):
         return False
 
     small = small.select((small.areas <= SPECK) & ~marks.in_dotted_line(small))

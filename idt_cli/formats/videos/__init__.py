@@ -5,8 +5,7 @@ from pathlib import Path
 from idt_cli.formats.sniff import expect
 from idt_cli.formats.video import Frame, VideoFile, VideoLayout, VideoWriter
 from idt_cli.formats.videos.y4m import Y4mFile, Y4mWriter
-from idt_cli.pipelines.job import STANDARD_STREAM
-from idt_cli.settings import Limits
+from idt_cli.settings import STANDARD_STREAM, Limits
 
 __all__ = ["Frame", "VideoFile", "VideoLayout", "VideoWriter", "create_video", "open_video"]
 
