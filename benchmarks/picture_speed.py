@@ -26,6 +26,7 @@ from benchmarks.harness import (
 from benchmarks.pictures import QUALITIES, damaged
 from idt_cli import denoise_image
 from idt_cli.corruption.detector import add_hot_pixels
+from idt_cli.parallel import map_in_order
 
 CASES = (("spn", 0.3), ("rvin", 0.2))
 ENGINE_TARGETS = {
@@ -136,6 +137,17 @@ def whole_command_rows(folder: Path) -> Iterator[list[object]]:
     yield row("12 MP clean, against 10% SPN", untouched, full, 1 / 3)
     yield row("12 MP with 0.01% hot pixels, against 10% SPN", spotted, full, 1 / 3)
     yield row("12 MP on two cores, against one", full, one_core, 1 / 1.7)
+    # What the machine allows: its two cores may share a cache, or one physical core.
+    alone = command(*words(noisy["12"], "-j", 1, "--dry-run"))
+    single, pair = fastest(alone, lambda: list(map_in_order(lambda run: run(), [alone] * 2, 2)))
+    yield [
+        "Two separate one-core runs at once, per picture",
+        pair / 2,
+        single,
+        pair / 2 / single,
+        "",
+        "",
+    ]
     yield row("12 MP, against 1.2 MP", full, small, 11.0)
     large = saved("25", damaged(mosaic(4100, 6100), "spn", 0.1))
     yield row(

@@ -41,6 +41,8 @@ def _replace_closed_streams() -> None:
 def main() -> None:
     start_blas_with_one_thread()
     keep_freed_memory()
+    # Imports make many objects and no garbage, and arrays are freed by their counts.
+    gc.set_threshold(100_000)
     _replace_closed_streams()
     _unwind_on_signals()
     from idt_cli.commands.group import idt

@@ -16,20 +16,21 @@ from idt_cli.pipelines.numbers import as_type
 from idt_cli.pipelines.restoration import Restoration
 from idt_cli.settings import Polarity, Quality
 
-_SIGNS = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
+_SIGNS: dict[Polarity, tuple[int, ...]] = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
 _STEPS = {"fast": 3, "normal": 6, "best": 12}
 _SMALLEST_RECOGNISED = 24
 _FRAMES_FOR_DEFECTS = 48
 
 
-def looks_like_detector(frame: np.ndarray) -> bool:
-    """Whether `remove_hot` suits the frame: it is raw from a sensor, or shows hot pixels."""
+def recognise_detector(frame: np.ndarray) -> Polarity | None:
+    """What `remove_hot` should look for; `None` unless the frame is raw or shows hot pixels."""
     if frame.dtype == bool or min(frame.shape[:2]) < _SMALLEST_RECOGNISED:
-        return False
-    from idt_cli.engine.detector.recognise import holds_real_impulses
+        return None
+    from idt_cli.engine.detector.recognise import signs_of_real_impulses
     from idt_cli.engine.detector.survey import take_survey
 
-    return holds_real_impulses(map(take_survey, np.moveaxis(frame, -1, 0)))
+    found = signs_of_real_impulses(map(take_survey, np.moveaxis(frame, -1, 0)))
+    return next((polarity for polarity, signs in _SIGNS.items() if signs == found), None)
 
 
 def remove_hot(
@@ -146,7 +147,7 @@ class _Page:
 
 def _as_page(frame: np.ndarray) -> _Page | None:
     # Most pictures have a third value in any one row, which spares reading the rest.
-    if any(np.unique(row).size > 2 for row in frame[len(frame) // 2].T):
+    if any(((row != row.min()) & (row != row.max())).any() for row in frame[len(frame) // 2].T):
         return None
     channels = np.moveaxis(frame, -1, 0)
     low, high = (np.array([extreme(c) for c in channels]) for extreme in (np.min, np.max))

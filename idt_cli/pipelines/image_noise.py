@@ -53,15 +53,15 @@ def find_and_repair(frame: np.ndarray, options: ImageOptions, context: Context) 
     )
     # Each test is skipped where the other is decisive, so the quicker of the two goes first.
     is_large = frame.size > _LARGE
-    if blind and is_large and detector.looks_like_detector(frame):
-        return _remove_hot(frame, options, context)
+    if blind and is_large and (hot := _remove_hot_if_any(frame, options, context)):
+        return hot
     noise = context.estimate or survey_as_asked(frame, options, context)
     if options.method != "adaptive":
         return _run_paper_method(frame, noise, options, context)
     if blind and noise.density < _PLAINLY_SYNTHETIC:
         is_two_sided = min(noise.pepper, noise.salt) > _PLAINLY_TWO_SIDED
-        if not (is_large or is_two_sided) and detector.looks_like_detector(frame):
-            return _remove_hot(frame, options, context)
+        if not (is_large or is_two_sided) and (hot := _remove_hot_if_any(frame, options, context)):
+            return hot
         if detector.looks_specked(frame, has_lone_flips=noise.kind != "none"):
             return _remove_specks(frame, options)
     if blind and _may_be_grain(noise) and detector.is_bilevel(frame):
@@ -164,6 +164,14 @@ def _remove_smear(frame: np.ndarray, options: ImageOptions, context: Context) ->
     planes, iterations = remove_smear(as_planes(frame), smear, coding, _settings(options, context))
     signal = np.ascontiguousarray(planes.transpose(1, 2, 0))
     return Repair(signal, "jpeg", smear.pepper + smear.salt, iterations)
+
+
+def _remove_hot_if_any(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair | None:
+    found = detector.recognise_detector(frame)
+    if found is None:
+        return None
+    polarity = found if options.polarity == "both" else options.polarity
+    return _remove_hot(frame, replace(options, polarity=polarity), context)
 
 
 def _remove_hot(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:

@@ -1,7 +1,6 @@
 """The files that go with a picture: masks and references in, changes out."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterable, Iterator
 from typing import IO, Self
 
@@ -118,11 +117,11 @@ class Differences:
     def __init__(self, job: Job) -> None:
         self._job, self._count = job, 0
         self._files = contextlib.ExitStack()
-        self._spools: dict[Target, IO[bytes]] = {
-            target: self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            for target in (job.mask_out, job.removed_out)
-            if target
-        }
+        self._spools: dict[Target, IO[bytes]] = {}
+        for target in filter(None, (job.mask_out, job.removed_out)):
+            import tempfile
+
+            self._spools[target] = self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
 
     def add(self, before: np.ndarray, after: np.ndarray, changed: np.ndarray) -> None:
         self._count += 1

@@ -6,7 +6,7 @@ from skimage import data as photographs
 from idt_cli.corruption.detector import add_hot_pixels
 from idt_cli.corruption.pictures import add_impulses
 from idt_cli.formats.pictures import read_frames
-from idt_cli.pipelines.detector import looks_like_detector, remove_hot
+from idt_cli.pipelines.detector import recognise_detector, remove_hot
 from idt_cli.settings import Limits
 from sample_data.detector_samples import render_page, star_field
 
@@ -19,7 +19,7 @@ def photograph(name):
 def test_clean_photographs_are_left_to_others_at_any_depth(name):
     picture = photograph(name)
     for frame in (picture, picture.astype(np.uint16) * 257, picture.mean(axis=2, keepdims=True)):
-        assert not looks_like_detector(frame)
+        assert not recognise_detector(frame)
 
 
 def test_dithering_and_small_print_are_not_hot_pixels():
@@ -31,7 +31,7 @@ def test_dithering_and_small_print_are_not_hot_pixels():
         np.where(paper, photograph("camera"), 255),
         np.where(paper, noise, 255),
     ):
-        assert not looks_like_detector(frame)
+        assert not recognise_detector(frame)
 
 
 @pytest.mark.parametrize("density", [0.01, 0.1, 0.5])
@@ -39,13 +39,13 @@ def test_dithering_and_small_print_are_not_hot_pixels():
 def test_uniform_impulses_are_left_to_others(kind, density):
     for name in ("camera", "moon"):
         damaged = add_impulses(photograph(name), kind, density, np.random.default_rng(0))
-        assert not looks_like_detector(damaged)
+        assert not recognise_detector(damaged)
 
 
 def test_hot_pixels_in_a_photograph_are_found_and_little_else_changes():
     clean = photograph("astronaut")
     damaged = add_hot_pixels(clean, 1e-4, np.random.default_rng(0))
-    assert looks_like_detector(damaged)
+    assert recognise_detector(damaged)
     changed = remove_hot(damaged).changed
     assert changed[damaged - clean > 60].mean() > 0.8
     assert changed[damaged == clean].mean() < 1e-4
@@ -54,7 +54,7 @@ def test_hot_pixels_in_a_photograph_are_found_and_little_else_changes():
 def test_a_star_field_is_recognised_around_its_blanks():
     frame = star_field(200, 3, np.random.default_rng(0)).frame[..., None].astype(np.float32)
     frame[:70] = np.nan
-    assert looks_like_detector(frame)
+    assert recognise_detector(frame)
 
 
 def test_every_real_frame_is_recognised_in_any_units(data):
@@ -66,8 +66,8 @@ def test_every_real_frame_is_recognised_in_any_units(data):
     assert len(paths) > 10
     for path in paths:
         frame = read_frames(path, Limits())[0]
-        assert looks_like_detector(frame), path.name
-        assert looks_like_detector(frame * np.float32(1e-15)), path.name
+        assert recognise_detector(frame), path.name
+        assert recognise_detector(frame * np.float32(1e-15)), path.name
 
 
 def test_glints_that_every_channel_shows_are_not_torn_into_colours():

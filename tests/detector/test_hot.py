@@ -6,7 +6,7 @@ from hypothesis.extra import numpy as arrays
 
 from idt_cli.corruption.detector import add_hot_pixels
 from idt_cli.errors import DataError
-from idt_cli.pipelines.detector import looks_like_detector, remove_hot
+from idt_cli.pipelines.detector import recognise_detector, remove_hot
 from sample_data.detector_samples import star_field
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -164,7 +164,7 @@ def test_a_bilevel_picture_is_refused():
 )
 def test_any_frame_keeps_its_type_and_the_samples_not_reported(frame):
     before = frame.tobytes()
-    assert looks_like_detector(frame) in (True, False)
+    assert recognise_detector(frame) in (None, "both", "bright", "dark")
     done = remove_hot(frame, neighbours=[frame[::-1]])
     assert frame.tobytes() == before
     assert done.signal.dtype == frame.dtype

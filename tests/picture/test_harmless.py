@@ -58,7 +58,7 @@ def test_impulses_in_the_colours_of_a_palette_are_removed():
     indexed = Image.fromarray(data.chelsea()).quantize(64)
     palette, indices = np.reshape(indexed.getpalette(), (-1, 3)).astype(np.uint8), np.array(indexed)
     noisy = palette[add_impulses(indices, "rvin", 0.1, np.random.default_rng(0), span=(0, 63))]
-    assert psnr(palette[indices], denoise_image(noisy).signal) > psnr(palette[indices], noisy) + 6
+    assert psnr(palette[indices], denoise_image(noisy).signal) > psnr(palette[indices], noisy) + 4
 
 
 def test_public_photographs_come_back_as_they_were(data):

@@ -44,18 +44,20 @@ _OF_SPIKES = 0.25
 _RIVALS = 0.015
 
 
-def holds_real_impulses(surveys: Iterable[Survey]) -> bool:
-    """Whether the channels show raw sensor noise or hot pixels, and no uniform impulses."""
+def signs_of_real_impulses(surveys: Iterable[Survey]) -> tuple[int, ...]:
+    """Both for raw sensor noise; for a photograph, those of its hot or dead pixels; else none."""
     seen = []
     for survey in surveys:
         errors = survey.patches[1:-1, 1:-1] - median_of_nine(survey.patches)
         errors = np.concatenate(errors)
         if np.isnan(errors).all() or _has_uniform_impulses(survey, errors):
-            return False
+            return ()
         seen.append((survey, errors))
-    return all(_is_raw(*channel) for channel in seen) or any(
-        _has_hot_pixels(seen, sign) for sign in (1, -1)
-    )
+    if all(_is_raw(*channel) for channel in seen):
+        return 1, -1
+    signs = tuple(sign for sign in (1, -1) if _has_hot_pixels(seen, sign))
+    # Only in a busy scene does the search for the other sign cost much time or detail.
+    return signs if not signs or all(survey.is_busy for survey, _ in seen) else (1, -1)
 
 
 def _is_noisy(survey: Survey) -> bool:

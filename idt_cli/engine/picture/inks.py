@@ -59,7 +59,7 @@ def is_dithered(marks: np.ndarray) -> bool:
     by_chance = 112 * dots * (dots - 1) / (64 * 63)
     telling = by_chance >= 5
     avoiding = count(telling & (touching < by_chance / 2 - 1.5))
-    return avoiding >= 1 + 0.04 * count(telling)
+    return avoiding >= 2 + 0.08 * count(telling)
 
 
 def is_posterised(levels: np.ndarray, rails: tuple[int, int]) -> bool:
