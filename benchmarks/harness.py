@@ -73,7 +73,7 @@ def peak_megabytes(*words: object) -> float:
     """The peak resident memory of a command, run from a small parent so as to inherit none."""
     probe = (
         "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     peak = int(subprocess.check_output([sys.executable, "-c", probe, *map(str, words)]))
