@@ -170,8 +170,10 @@ def _remove_hot_if_any(frame: np.ndarray, options: ImageOptions, context: Contex
     found = detector.recognise_detector(frame)
     if found is None:
         return None
-    polarity = found if options.polarity == "both" else options.polarity
-    return _remove_hot(frame, replace(options, polarity=polarity), context)
+    # In a large photograph, the search for a sign that does not show would take half the time.
+    if options.polarity == "both" and frame.size > _LARGE:
+        options = replace(options, polarity=found)
+    return _remove_hot(frame, options, context)
 
 
 def _remove_hot(frame: np.ndarray, options: ImageOptions, context: Context) -> Repair:
