@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from idt_cli.formats.extras import require
+from idt_cli.formats.extras import lenient_tags, require
 from idt_cli.formats.pcm import Coding
 from idt_cli.formats.sound import Cover, SoundFile, Tags
 
@@ -24,7 +24,7 @@ def _opened(path: Path, demuxer: str) -> Iterator[Any]:
     try:
         with (
             path.open("rb") as stream,
-            av.open(stream, format=demuxer, metadata_errors="replace") as container,
+            av.open(stream, format=demuxer, **lenient_tags(av)) as container,
         ):
             if not container.streams.audio:
                 raise ValueError("it has no audio track")

@@ -11,7 +11,7 @@ import numpy as np
 
 from idt_cli.errors import FileError
 from idt_cli.formats.checks import check_limits
-from idt_cli.formats.extras import require
+from idt_cli.formats.extras import lenient_tags, require
 from idt_cli.formats.video import USUAL_RATE, Frame, Scan, VideoFile
 from idt_cli.formats.videos import matroska, pixels
 
@@ -71,7 +71,7 @@ class ContainerFile(VideoFile):
                     stream,
                     format="mpegvideo" if is_bare else _DEMUXERS[self.suffix],
                     options={"max_pixels": str(min(self._limits.pixels, 2**31 - 1))},
-                    metadata_errors="replace",
+                    **lenient_tags(av),
                 )
             with container:
                 yield container
