@@ -244,6 +244,13 @@ def test_apple_lossless_is_exact(tmp_path, plain):
         np.testing.assert_array_equal(sound.read(0, sound.frames), tone())
 
 
+def test_an_m4a_tag_that_is_not_utf8_is_carried(tmp_path, plain):
+    pytest.importorskip("av")
+    ffmpeg("-i", plain, "-metadata", "title=caf\udce9", "-c:a", "alac", tmp_path / "a.m4a")
+    copy_sound(tmp_path / "a.m4a", tmp_path / "b.flac")
+    assert soundfile.SoundFile(tmp_path / "b.flac").title.startswith("caf")
+
+
 def test_adpcm_is_written_as_plain_samples(tmp_path):
     soundfile.write(tmp_path / "a.wav", tone(), RATE, "IMA_ADPCM")
     samples, _ = copy_sound(tmp_path / "a.wav", tmp_path / "b.wav")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from idt_cli.formats.chunks import decode_text
 from idt_cli.formats.extras import lenient_tags, require
 from idt_cli.formats.pcm import Coding
 from idt_cli.formats.sound import Cover, SoundFile, Tags
@@ -59,7 +60,8 @@ class M4aFile(SoundFile):
             self._tags = Tags(native=["chapters"] if container.chapters() else [])
             for name, value in container.metadata.items():
                 if name not in _CONTAINER_FACTS:
-                    self._tags.add(_FIELDS.get(name, name), value)
+                    text = decode_text(value.encode(errors="surrogateescape"))
+                    self._tags.add(_FIELDS.get(name, name), text)
             for packet in container.demux():
                 if packet.size and packet.stream is track:
                     packets -= 1

@@ -71,7 +71,7 @@ class ContainerFile(VideoFile):
                     stream,
                     format="mpegvideo" if is_bare else _DEMUXERS[self.suffix],
                     options={"max_pixels": str(min(self._limits.pixels, 2**31 - 1))},
-                    **lenient_tags(av),
+                    **lenient_tags(self._av),
                 )
             with container:
                 yield container
