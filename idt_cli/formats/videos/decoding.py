@@ -50,8 +50,8 @@ class ContainerFile(VideoFile):
         self._stored = pixels.layout_of(self.first)
         self.layout = replace(
             self._stored,
-            rate=track.guessed_rate or track.average_rate or USUAL_RATE,
-            aspect=track.sample_aspect_ratio or None,
+            rate=_fraction(track.guessed_rate) or _fraction(track.average_rate) or USUAL_RATE,
+            aspect=_fraction(track.sample_aspect_ratio),
             scan=scan or "progressive",
             full_range=_FULL_RANGES.get(self.first.color_range),
         )
@@ -131,3 +131,8 @@ def describe_track(track: Any) -> str:
     if track.type == "video":
         return "cover art" if _is_cover(track) else "other video tracks"
     return {"audio": "audio", "subtitle": "subtitles"}.get(track.type, f"{track.type} tracks")
+
+
+def _fraction(ratio: Any) -> Fraction | None:
+    """PyAV gives a `Fraction` before version 19, and a type of its own from then on."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio else None
