@@ -92,7 +92,9 @@ class ContainerWriter(VideoWriter):
 
     def _open(self, stream: Any) -> Any:
         # Without random identifiers and dates, the same input gives the same bytes.
-        options = {"fflags": "+bitexact", "write_crc32": "0"}
+        options = {"fflags": "+bitexact"}
+        if self._muxer in ("matroska", "webm"):
+            options["write_crc32"] = "0"
         return self._av.open(stream, "w", format=self._muxer, container_options=options)
 
     def _add_video(self) -> Any:
