@@ -12,7 +12,8 @@ import numpy as np
 from scipy import linalg
 
 from benchmarks.judge_damage import random_damage, worn_groove
-from benchmarks.judge_material import clean_recording, log_uniform
+from benchmarks.judge_material import clean_recording
+from idt_cli.corruption.sounds import log_uniform
 from idt_cli.engine.declick import judge
 from idt_cli.engine.declick.block import events_of
 from idt_cli.engine.declick.detection import find_bursts

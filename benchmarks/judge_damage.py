@@ -4,8 +4,8 @@ import numpy as np
 import soundfile
 from scipy import signal
 
-from benchmarks.judge_material import RATE, SAMPLES, Rng, log_uniform, resample
-from idt_cli.corruption.sounds import KINDS, add_clicks
+from benchmarks.judge_material import RATE, SAMPLES, Rng, resample
+from idt_cli.corruption.sounds import KINDS, add_clicks, log_uniform
 
 
 def _surface_noise(shape: tuple[int, ...], rng: Rng) -> np.ndarray:

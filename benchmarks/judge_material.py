@@ -17,6 +17,8 @@ import numpy as np
 import soundfile
 from scipy import signal
 
+from idt_cli.corruption.sounds import log_uniform
+
 RATE = 44_100
 SHARE = Path("/usr/share")
 SAMPLES = SHARE / "sonic-pi/samples"
@@ -31,10 +33,6 @@ _BRASS, _DRUM_CHANNEL = range(56, 72), 9
 _SPEECH = "Pack my box with five dozen jugs. Take the quick path, Bob, but keep it dark at 8:42."
 
 Rng = np.random.Generator
-
-
-def log_uniform(low: float, high: float, rng: Rng) -> float:
-    return low * (high / low) ** rng.random()
 
 
 def resample(sound: np.ndarray, old: float, new: float) -> np.ndarray:

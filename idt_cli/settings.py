@@ -92,13 +92,7 @@ class ImageOptions:
     paper: PaperSettings = PaperSettings()
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, get_args(ImageMethod))
-        check_choice("noise", self.noise or "auto", get_args(ImageNoise))
-        if self.method != "adaptive" and self.noise in ("hot", "specks"):
-            raise SettingError(f"noise {self.noise} needs the adaptive method, not {self.method}")
-        check_choice("quality", self.quality, get_args(Quality))
-        check_choice("polarity", self.polarity, get_args(Polarity))
-        check_sensitivity(self.sensitivity)
+        _check_frame_options(self, ImageMethod, ImageNoise, adaptive_only=("hot", "specks"))
 
 
 @dataclass(frozen=True)
@@ -113,13 +107,23 @@ class VideoOptions:
     paper: PaperSettings = PaperSettings()
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, get_args(Method))
-        check_choice("noise", self.noise or "auto", get_args(VideoNoise))
-        if self.method != "adaptive" and self.noise in ("hot", "stuck", "dropouts"):
-            raise SettingError(f"noise {self.noise} needs the adaptive method, not {self.method}")
-        check_choice("quality", self.quality, get_args(Quality))
-        check_choice("polarity", self.polarity, get_args(Polarity))
-        check_sensitivity(self.sensitivity)
+        _check_frame_options(self, Method, VideoNoise, adaptive_only=("hot", "stuck", "dropouts"))
+
+
+def _check_frame_options(
+    options: ImageOptions | VideoOptions,
+    methods: object,
+    noises: object,
+    adaptive_only: Collection[str],
+) -> None:
+    """`methods` and `noises` are the medium's `Literal` types."""
+    check_choice("method", options.method, get_args(methods))
+    check_choice("noise", options.noise or "auto", get_args(noises))
+    if options.method != "adaptive" and options.noise in adaptive_only:
+        raise SettingError(f"noise {options.noise} needs the adaptive method, not {options.method}")
+    check_choice("quality", options.quality, get_args(Quality))
+    check_choice("polarity", options.polarity, get_args(Polarity))
+    check_sensitivity(options.sensitivity)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ _TAPS = np.arange(-20, 21)
 _CONVERTER_FILTER = np.sinc(0.88 * _TAPS) * np.hamming(len(_TAPS))
 
 
-def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
+def log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
     return low * (high / low) ** rng.random()
 
 
@@ -32,7 +32,7 @@ def _tick(_rate: int, rng: np.random.Generator) -> np.ndarray:
     """One to three wrong samples, as from a digital fault."""
     length = rng.integers(1, 4)
     event = rng.uniform(0.3, 1, length) * rng.choice([-1, 1], length)
-    return _with_peak(event, _log_uniform(0.3, 5, rng))
+    return _with_peak(event, log_uniform(0.3, 5, rng))
 
 
 def _damped(milliseconds: tuple[float, float], peaks: tuple[float, float]) -> Shape:
@@ -42,7 +42,7 @@ def _damped(milliseconds: tuple[float, float], peaks: tuple[float, float]) -> Sh
         time = np.linspace(0, 1, _duration(*milliseconds, rate, rng), endpoint=False)
         wave = np.cos(2 * np.pi * (rng.uniform(0.5, 4) * time + rng.random()))
         event = np.exp(-3 * time) * (wave + rng.normal(0, 0.2, len(time)))
-        return _with_peak(event, _log_uniform(*peaks, rng))
+        return _with_peak(event, log_uniform(*peaks, rng))
 
     return shape
 

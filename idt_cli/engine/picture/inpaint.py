@@ -8,7 +8,7 @@ import numpy as np
 from idt_cli.engine.loop import Step, falling, pull_apart
 from idt_cli.engine.picture.blocks import BlockPrior
 from idt_cli.engine.picture.neighbours import Blur
-from idt_cli.engine.picture.tiles import BLOCK, Patches
+from idt_cli.engine.picture.tiles import Patches
 from idt_cli.settings import Quality
 
 Mirror = Callable[[np.ndarray], np.ndarray]
@@ -71,12 +71,11 @@ class KnownDamage:
 
 @dataclass(frozen=True)
 class Plan:
-    """How to iterate: the steps, their block sizes, and the first and last threshold and gain."""
+    """How to iterate: the steps, and the first and last threshold and gain."""
 
     steps: int
     thresholds: tuple[float, float]
     gains: tuple[float, float]
-    sizes: tuple[int, ...] = (BLOCK,)
 
 
 def plan_for(density: float, quality: Quality, contrast: float = 1.0) -> Plan:
@@ -91,7 +90,7 @@ def inpaint(
     window: np.ndarray, unknown: np.ndarray, plan: Plan, mirror: Mirror
 ) -> tuple[np.ndarray, int]:
     """A window with its unknown samples restored, and the iterations that it took."""
-    patches = Patches.where_cheaper(unknown) if plan.sizes == (BLOCK,) else None
+    patches = Patches.where_cheaper(unknown)
     if patches is None:
         return _iterate(window, unknown, plan, mirror)
     restored, iterations = _iterate(patches.cut(window), patches.cut(unknown), plan, None)
@@ -105,7 +104,7 @@ def _iterate(
     weights = unknown.astype(np.float32)
     return pull_apart(
         mirror(start) if mirror else start,
-        BlockPrior(sizes=plan.sizes, moving=mirror is not None, unknown=weights),
+        BlockPrior(moving=mirror is not None, unknown=weights),
         KnownDamage(weights, plan.gains, mirror),
         falling(plan.steps, plan.thresholds),
     )
